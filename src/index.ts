@@ -1,0 +1,21 @@
+export type {
+  CacheStorage,
+  IAsynchronousCacheType,
+  ICacheEntry,
+  ICacheItem,
+  ICacheMeta,
+  ICacheOptions,
+  IEviction,
+  IMultiIAsynchronousCacheType,
+  IMultiSynchronousCacheType,
+  IStorageCapabilities,
+  ISynchronousCacheType,
+} from './storage/contract.js';
+export type { Duration } from './support/duration.js';
+export {
+  CacheError,
+  CacheOverloadError,
+  CacheRefusalError,
+  CacheTimeoutError,
+} from './support/errors.js';
+export type { ILogger } from './support/throttled-log.js';

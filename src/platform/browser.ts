@@ -1,0 +1,26 @@
+// Stands in for node.ts in browsers and React Native.
+import type { IContextStore } from './context-store.js';
+
+/** Without `AsyncLocalStorage`, a value follows a call only up to its first await. */
+export function createContextStore<T>(): IContextStore<T> {
+  let current: T | undefined;
+  return {
+    getStore: () => current,
+    run(value, action) {
+      const outer = current;
+      current = value;
+      try {
+        return action();
+      } finally {
+        current = outer;
+      }
+    },
+  };
+}
+
+/** No optional peer can be loaded here. */
+export function requirePeer<T>(name: string, neededBy: string): T {
+  throw new Error(
+    `tiercache: ${neededBy} needs "${name}", which is available only on Node and Bun`,
+  );
+}

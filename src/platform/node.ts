@@ -1,0 +1,25 @@
+// All that the core needs from Node. The browser build swaps this file for browser.ts.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { createRequire } from 'node:module';
+import type { IContextStore } from './context-store.js';
+
+/** A value that follows a call through its awaits. */
+export function createContextStore<T>(): IContextStore<T> {
+  return new AsyncLocalStorage<T>();
+}
+
+/** Loads an optional peer dependency, or throws an error that gives its install command. */
+export function requirePeer<T>(name: string, neededBy: string): T {
+  const load = createRequire(import.meta.url);
+  try {
+    load.resolve(name);
+  } catch (cause) {
+    throw new Error(
+      `tiercache: ${neededBy} needs the package "${name}". Run: npm install ${name}`,
+      {
+        cause,
+      },
+    );
+  }
+  return load(name) as T;
+}

@@ -1,0 +1,38 @@
+/** A result that synchronous storages give at once and asynchronous ones later. */
+export type MaybePromise<T> = T | Promise<T>;
+
+/** Whether `value` is a promise or any other thenable. */
+export function isThenable<T>(value: T | PromiseLike<T>): value is Promise<T> {
+  return typeof (value as PromiseLike<T> | undefined)?.then === 'function';
+}
+
+/** Continues with `next`: at once if `value` is at hand, or else when it arrives. */
+export function andThen<T, R>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<R>,
+): MaybePromise<R> {
+  return isThenable(value) ? value.then(next) : next(value);
+}
+
+/** Like `Promise.all`, but stays synchronous when every value is at hand. */
+export function all<T>(values: MaybePromise<T>[]): MaybePromise<T[]> {
+  return values.some(isThenable) ? Promise.all(values) : (values as T[]);
+}
+
+/** Runs `action` and hands its error, thrown or rejected, to `recover`. */
+export function attempt<T>(
+  action: () => MaybePromise<T>,
+  recover: (error: unknown) => T,
+): MaybePromise<T> {
+  try {
+    const result = action();
+    return isThenable(result) ? result.then(undefined, recover) : result;
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+/** Does nothing: the handler for an outcome that nobody needs. */
+export function ignore(): undefined {
+  return undefined;
+}

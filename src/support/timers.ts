@@ -1,0 +1,29 @@
+/** Cancels a timer. */
+export type Cancel = () => void;
+
+/** `setTimeout` fires at once when asked to wait longer than this. */
+const LONGEST_DELAY = 2 ** 31 - 1;
+
+function schedule(ms: number, action: () => void, keepsAlive: boolean): Cancel {
+  let timer: ReturnType<typeof setTimeout>;
+  const wait = (remaining: number): void => {
+    timer =
+      remaining > LONGEST_DELAY
+        ? setTimeout(wait, LONGEST_DELAY, remaining - LONGEST_DELAY)
+        : setTimeout(action, remaining);
+    // Browsers return a number.
+    if (!keepsAlive) timer.unref?.();
+  };
+  wait(ms);
+  return () => clearTimeout(timer);
+}
+
+/** A timer of any length for housekeeping. It never keeps the process alive. */
+export function backgroundTimer(ms: number, action: () => void): Cancel {
+  return schedule(ms, action, false);
+}
+
+/** A timer of any length that a caller is waiting for, so the process must stay to see it fire. */
+export function foregroundTimer(ms: number, action: () => void): Cancel {
+  return schedule(ms, action, true);
+}
