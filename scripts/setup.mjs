@@ -1,0 +1,105 @@
+// Installs what the tests need. It has no dependencies, so it runs on a fresh clone.
+import { spawnSync } from 'node:child_process';
+import { accessSync, constants, existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { delimiter, join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+
+/** The servers that the tests start: each one's command, and its name in each package manager. */
+export const SERVERS = [
+  { command: 'redis-server', apt: 'redis-server', brew: 'redis' },
+  { command: 'memcached', apt: 'memcached', brew: 'memcached' },
+];
+
+let isAptUpdated = false;
+
+/** Whether `command` is on the PATH. */
+export function hasCommand(command) {
+  return (process.env.PATH ?? '').split(delimiter).some((folder) => {
+    try {
+      accessSync(join(folder, command), constants.X_OK);
+      return statSync(join(folder, command)).isFile();
+    } catch {
+      return false;
+    }
+  });
+}
+
+/** Runs a command with its output shown, and throws if it fails. */
+export function run([command, ...args], options = {}) {
+  const line = [command, ...args].join(' ');
+  console.log(`> ${line}`);
+  // On Windows, npm is a batch file.
+  const shell = process.platform === 'win32';
+  const { error, status, signal } = spawnSync(command, args, {
+    stdio: 'inherit',
+    shell,
+    ...options,
+  });
+  if (status !== 0) {
+    throw new Error(`"${line}" failed: ${error?.message ?? signal ?? `exit code ${status}`}`);
+  }
+}
+
+/** Installs a system package through apt or Homebrew, if its command is missing. */
+export function ensureSystemPackage({ command, apt = command, brew = command }) {
+  if (hasCommand(command)) return;
+  if (hasCommand('apt-get')) {
+    console.log(`${command} is missing: installing ${apt} with apt.`);
+    const sudo = process.getuid() === 0 ? [] : ['sudo'];
+    const aptGet = [...sudo, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get'];
+    if (!isAptUpdated) run([...aptGet, 'update']);
+    isAptUpdated = true;
+    run([...aptGet, 'install', '--yes', '--no-install-recommends', apt]);
+  } else if (hasCommand('brew')) {
+    console.log(`${command} is missing: installing ${brew} with Homebrew.`);
+    run(['brew', 'install', brew]);
+  }
+  if (!hasCommand(command)) {
+    throw new Error(
+      `${command} is missing and could not be installed with apt or Homebrew. ` +
+        'Install it, put it on the PATH and run this again.',
+    );
+  }
+}
+
+/** Whether `folder` has no finished install, or one that is older than its lockfile. */
+export function needsInstall(folder) {
+  const changedAt = (path) => statSync(join(folder, path), { throwIfNoEntry: false })?.mtimeMs;
+  // npm writes this file last, so an interrupted install has none.
+  const installedAt = changedAt('node_modules/.package-lock.json');
+  return installedAt === undefined || installedAt < changedAt('package-lock.json');
+}
+
+/** Runs `npm ci` in `folder`, if it needs that. */
+export function ensureNodeModules(folder, npmArgs = []) {
+  if (!needsInstall(folder)) return;
+  console.log(`Installing the packages of ${relative(ROOT, folder) || 'the project'}.`);
+  run(['npm', 'ci', '--no-audit', '--no-fund', ...npmArgs], { cwd: folder });
+}
+
+/** The folders that each hold an install of older client versions. */
+export function clientFolders() {
+  const parent = join(ROOT, 'test', 'clients');
+  return (existsSync(parent) ? readdirSync(parent) : [])
+    .map((name) => join(parent, name))
+    .filter((folder) => existsSync(join(folder, 'package.json')));
+}
+
+/** Installs the servers and the older clients. */
+export function setUp() {
+  for (const server of SERVERS) ensureSystemPackage(server);
+  for (const folder of clientFolders()) ensureNodeModules(folder);
+}
+
+const entry = process.argv[1];
+if (entry && existsSync(entry) && realpathSync(entry) === fileURLToPath(import.meta.url)) {
+  try {
+    setUp();
+    console.log('The servers and clients that the tests need are installed.');
+  } catch (error) {
+    console.error(error.message);
+    process.exitCode = 1;
+  }
+}

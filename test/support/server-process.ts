@@ -1,0 +1,85 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const START_TIMEOUT_MS = 20_000;
+const KEPT_OUTPUT = 8000;
+
+/** How to run a server in a folder of its own. */
+export interface ILaunch {
+  command: string;
+  args: string[];
+  env?: Record<string, string>;
+  /** Decided from what the server itself wrote: a probe could reach whoever won a port race. */
+  isReady(output: string): boolean;
+}
+
+/** One run of a server. It and its folder go when this process does, however that ends. */
+export class ServerProcess {
+  readonly folder = mkdtempSync(join(tmpdir(), 'tiercache-server-'));
+  private child?: ChildProcess;
+  private watchdog?: ChildProcess;
+  private exited: Promise<unknown> = Promise.resolve();
+
+  /** Resolves once the server listens; rejects with its output if it gives up. */
+  async start(plan: (folder: string) => ILaunch): Promise<void> {
+    mkdirSync(this.folder, { recursive: true });
+    const { command, args, env, isReady } = plan(this.folder);
+    const child = spawn(command, args, {
+      cwd: this.folder,
+      env: { ...process.env, ...env },
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
+    let output = '';
+    let hasEnded = false;
+    const record = (text: unknown) => (output = (output + String(text)).slice(-KEPT_OUTPUT));
+    child.on('error', record);
+    for (const stream of [child.stdout, child.stderr])
+      (stream.on('data', record) as Socket).unref();
+    child.unref();
+    this.child = child;
+    this.exited = new Promise((resolve) => child.once('close', resolve)).then(() => {
+      hasEnded = true;
+      // The id is free for another process now.
+      this.watchdog?.kill('SIGKILL');
+    });
+    if (child.pid !== undefined) this.watchdog = watch(child.pid, this.folder);
+
+    const deadline = Date.now() + START_TIMEOUT_MS;
+    while (!isReady(output)) {
+      if (hasEnded || Date.now() > deadline) {
+        await this.kill();
+        throw new Error(`${command} did not start:\n${output}`);
+      }
+      await sleep(5);
+    }
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    this.child?.kill(signal);
+  }
+
+  /** Kills the server, frozen or not, and removes its files. */
+  async kill(): Promise<void> {
+    const keepAlive = setInterval(() => undefined, 1000);
+    this.signal('SIGKILL');
+    await this.exited;
+    clearInterval(keepAlive);
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+/** An exit handler misses signals. This shell wakes when our end of its pipe closes. */
+function watch(pid: number, folder: string): ChildProcess {
+  const script = 'read _; kill -9 "$1"; rm -rf "$2"';
+  const shell = spawn('sh', ['-c', script, 'watchdog', String(pid), folder], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  shell.unref();
+  (shell.stdin as Socket).unref();
+  return shell;
+}
