@@ -19,3 +19,10 @@ export {
   CacheTimeoutError,
 } from './support/errors.js';
 export type { ILogger } from './support/throttled-log.js';
+export { MemoryStorage } from './storage/memory/memory-storage.js';
+export type {
+  EvictionPolicy,
+  IMemoryItemStats,
+  IMemoryStats,
+  IMemoryStorageOptions,
+} from './storage/memory/types.js';

@@ -1,0 +1,61 @@
+import { CacheRefusalError } from '../../support/errors.js';
+import type { ICacheEntry } from '../contract.js';
+import type { EntryTable } from './entry-table.js';
+import { estimateBytes } from './estimate-bytes.js';
+import type { ISettings } from './settings.js';
+
+const SAMPLE_SIZE = 256;
+/** Its multiples spread evenly, and fall in step with no pattern in the order of writes. */
+const GOLDEN_RATIO = 0.618033988749895;
+
+/** The bytes that an entry counts for. Throws a `CacheRefusalError` if it cannot be stored. */
+export function measure(key: string, stored: unknown, { sizeOf, maxBytes }: ISettings): number {
+  const source = sizeOf ? 'sizeOf' : 'the size estimate';
+  let bytes: unknown;
+  try {
+    bytes = (sizeOf ?? estimateEntry)(contentOf(stored), key);
+  } catch (error) {
+    // Only the name: the message may quote the value.
+    throw refusal(`${source} threw ${error instanceof Error ? error.name : 'an exception'}`);
+  }
+  if (typeof bytes !== 'number' || !(bytes >= 0 && bytes < Infinity)) {
+    const result = typeof bytes === 'number' ? bytes : typeof bytes;
+    throw refusal(`${source} must return a finite number, 0 or more, but returned ${result}`);
+  }
+  // Whole numbers keep the running total exact.
+  const whole = Math.ceil(bytes);
+  if (whole > maxBytes) throw refusal(`its ${whole} bytes are over maxBytes (${maxBytes})`);
+  return whole;
+}
+
+/** The bytes in a table that does not measure its writes, from a sample of fixed size. */
+export function sampleBytes({ keys, values, size }: EntryTable): number {
+  const count = Math.min(size, SAMPLE_SIZE);
+  let bytes = 0;
+  for (let index = 0; index < count; index++) {
+    const slot = count === size ? index : Math.floor(((index * GOLDEN_RATIO) % 1) * size);
+    try {
+      bytes += estimateEntry(contentOf(values[slot]), keys[slot]);
+    } catch {
+      // A value that cannot be looked into, such as a revoked proxy, must not fail `stats()`.
+    }
+  }
+  return count === 0 ? 0 : Math.round((bytes * size) / count);
+}
+
+function estimateEntry(value: unknown, key: string): number {
+  return estimateBytes(key) + estimateBytes(value);
+}
+
+/** What the user cached: the content of a strategy's entry, or else the stored value itself. */
+function contentOf(stored: unknown): unknown {
+  if (typeof stored !== 'object' || stored === null || !('content' in stored)) return stored;
+  const { meta, content } = stored as ICacheEntry;
+  const isEntry =
+    meta === false || (typeof meta?.createdAt === 'number' && typeof meta.ttl === 'number');
+  return isEntry ? content : stored;
+}
+
+function refusal(reason: string): CacheRefusalError {
+  return new CacheRefusalError(`tiercache: MemoryStorage did not store a value: ${reason}`);
+}
