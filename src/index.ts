@@ -26,3 +26,4 @@ export type {
   IMemoryStats,
   IMemoryStorageOptions,
 } from './storage/memory/types.js';
+export type { ICodec, IEncryptionOptions, ISerializationOptions } from './codec/options.js';

@@ -1,0 +1,15 @@
+/**
+ * A reason that the codec worded itself. Only these reach the user: the messages of `JSON.parse`,
+ * of getters and of other libraries can quote the cached value.
+ */
+export class CodecFailure extends Error {}
+
+/** The failure of a value over the size limit. */
+export function tooLarge(limit: number): CodecFailure {
+  return new CodecFailure(`it is larger than maxValueBytes (${limit} bytes)`);
+}
+
+/** Why `error` happened, in words that quote no data. */
+export function reasonFor(error: unknown, otherwise: string): string {
+  return error instanceof CodecFailure ? error.message : otherwise;
+}
