@@ -29,9 +29,16 @@ class PlainCheck {
     if (this.size > this.limit) throw tooLarge(this.limit);
     if (this.ancestors.includes(value)) return false;
     this.ancestors.push(value);
-    const isPlain = usesToJson(value) ? this.accepts(value.toJSON()) : this.acceptsMembers(value);
+    const isPlain = usesToJson(value)
+      ? this.acceptsJson(value.toJSON())
+      : this.acceptsMembers(value);
     this.ancestors.pop();
     return isPlain;
+  }
+
+  /** `JSON.stringify` would not call a second `toJSON()`. */
+  private acceptsJson(json: unknown): boolean {
+    return !(typeof json === 'object' && json !== null && usesToJson(json)) && this.accepts(json);
   }
 
   private acceptsMembers(value: object): boolean {
