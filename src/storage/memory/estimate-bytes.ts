@@ -22,6 +22,7 @@ export function estimateBytes(root: unknown): number {
     else bytes += primitiveBytes(value);
   };
   for (const object of objects) {
+    // In two steps, because `visit` adds to `bytes` as well.
     const own = ownBytes(object, visit);
     bytes += own;
   }
@@ -51,7 +52,7 @@ function ownBytes(object: object, visit: (value: unknown) => void): number {
       return OBJECT_HEADER + (object as Set<unknown>).size * COLLECTION_ENTRY;
   }
   let bytes = OBJECT_HEADER;
-  for (const name of Object.keys(object)) {
+  for (const name of Object.getOwnPropertyNames(object)) {
     bytes += name.length;
     // Through the descriptor, because a getter may throw, or make new objects without end.
     visit(Object.getOwnPropertyDescriptor(object, name)?.value);

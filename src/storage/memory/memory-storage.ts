@@ -1,4 +1,5 @@
 import { parseDuration, type Duration } from '../../support/duration.js';
+import { invalidOption } from '../../support/errors.js';
 import type { Unsubscribe } from '../../support/listeners.js';
 import type {
   ICacheItem,
@@ -171,6 +172,7 @@ export class MemoryStorage
   }
 
   private write(key: string, content: unknown, life: number): void {
+    if (typeof key !== 'string') throw invalidOption('a key', 'a string', key);
     if (content === undefined || life <= 0) this.delete(key);
     else this.store.put(key, content, life, this.store.table.sizes ? this.weigh(key, content) : 0);
   }

@@ -1,5 +1,6 @@
 import { parseDuration } from '../../support/duration.js';
 import { invalidOption } from '../../support/errors.js';
+import { AdaptivePolicy } from './policies/adaptive.js';
 import { LfuPolicy } from './policies/lfu.js';
 import type { IEntries, IPolicy } from './policies/policy.js';
 import { QueuePolicy } from './policies/queue.js';
@@ -18,7 +19,7 @@ export interface ISettings {
 }
 
 const POLICIES: Record<EvictionPolicy, (entries: IEntries) => IPolicy> = {
-  adaptive: () => new QueuePolicy(true),
+  adaptive: (entries) => new AdaptivePolicy(entries),
   lru: () => new QueuePolicy(true),
   lfu: () => new LfuPolicy(),
   fifo: () => new QueuePolicy(false),

@@ -1,6 +1,6 @@
 import { resized } from '../columns.js';
 
-/** The lists' heads, which link like slots. A head before the first slot, and after the last. */
+/** The lists' heads. Each links like a slot, between its list's newest and oldest. */
 export const FIRST_LIST = -1;
 export const SECOND_LIST = -2;
 
