@@ -1,0 +1,126 @@
+import type { IBinding } from './binding.js';
+import { BLANK_SALT, hasEmptyTag, saltToMove, slotOf } from './slots.js';
+
+/** What follows the prefix in every name that is not simply a user's key. */
+const RESERVED = '!';
+const ESCAPED = `${RESERVED}key:`;
+/** What the names of leases and locks have in common. */
+const SIDE = `${RESERVED}l`;
+const SIDE_HEAD = /^!(?:lease|lock)(?:\{[@-O]{4}\})?:/;
+
+/** With the `u` flag, a surrogate matches only when it has no partner. */
+const LONE_SURROGATE = /[\ud800-\udfff]/u;
+const LOST_IN_UTF8 = /[\ud800-\udfff\ufffd]/gu;
+
+/** Whether `text` comes back unchanged from UTF-8. Node 20 has the method; ES2023 does not. */
+export function isWellFormed(text: string): boolean {
+  return (text as string & { isWellFormed(): boolean }).isWellFormed();
+}
+
+/** The key stays readable at the end of its escaped form, so that one pattern finds both forms. */
+function escape(key: string): string {
+  if (key[0] !== RESERVED && isWellFormed(key)) return key;
+  let units = '';
+  const text = key.replace(LOST_IN_UTF8, (unit) => {
+    units += unit.charCodeAt(0).toString(16);
+    return '\ufffd';
+  });
+  return `${ESCAPED}${units}:${text}`;
+}
+
+function unescape(text: string): string | undefined {
+  if (text[0] !== RESERVED) return text;
+  if (!text.startsWith(ESCAPED)) return undefined;
+  let at = ESCAPED.length;
+  return text
+    .slice(text.indexOf(':', at) + 1)
+    .replaceAll('\ufffd', () => String.fromCharCode(parseInt(text.slice(at, (at += 4)), 16)));
+}
+
+function literal(text: string): string {
+  return text.replace(/[\\*?[\]]/g, '\\$&');
+}
+
+/** One kind of name, as a scan looks for it. */
+export interface INameFamily {
+  /** What each such name has right after the prefixes. */
+  lead: string;
+  /** The key that the text after the prefixes belongs to, if it is of this kind. */
+  keyOf(text: string): string | undefined;
+}
+
+/** The names that hold values. */
+export const VALUES: INameFamily = { lead: '', keyOf: unescape };
+
+/** The names that hold leases and locks. */
+export const SIDE_KEYS: INameFamily = {
+  lead: SIDE,
+  keyOf: (text) => (SIDE_HEAD.test(text) ? unescape(text.replace(SIDE_HEAD, '')) : undefined),
+};
+
+/** Where things live in Redis. A "name" is a Redis key in the form that the client is given. */
+export class KeyLayout {
+  /** The channel for invalidations. */
+  readonly channel: string;
+  /** The hash through which running loads watch tags. */
+  readonly watchName: string;
+  /** Both prefixes, as the server sees them. */
+  private readonly fullPrefix: string;
+  /** The part of that which the client adds by itself, and the part which it does not. */
+  private readonly implied: string;
+  private readonly base: string;
+
+  constructor(
+    private readonly binding: IBinding,
+    keyPrefix: string,
+  ) {
+    this.fullPrefix = binding.keyPrefix + keyPrefix;
+    this.implied = binding.addsKeyPrefix ? binding.keyPrefix : '';
+    this.base = this.fullPrefix.slice(this.implied.length);
+    this.channel = `${this.fullPrefix}${RESERVED}invalidations`;
+    this.watchName = `${this.base}${RESERVED}watch`;
+  }
+
+  /** The name that holds the value of `key`. */
+  nameOf(key: string): string {
+    return this.base + escape(key);
+  }
+
+  /** The slot of `name` on a Cluster, and `undefined` elsewhere. */
+  slotOf(name: string): number | undefined {
+    return this.binding.isCluster ? slotOf(this.implied + name) : undefined;
+  }
+
+  /** The names of the value, the leases and the lock of `key`, all in the value's `slot`. */
+  namesOf(key: string, slot: number | undefined): [string, string, string] {
+    const text = escape(key);
+    return [this.base + text, this.side('lease', text, slot), this.side('lock', text, slot)];
+  }
+
+  /** A SCAN pattern for a family's names under `prefix`. It finds more, so `match` must follow. */
+  pattern({ lead }: INameFamily, prefix: string): string {
+    const text = prefix.split(LONE_SURROGATE, 1)[0];
+    return `${literal(this.fullPrefix)}${lead}*${text && `${literal(text)}*`}`;
+  }
+
+  /** The key and the name behind what SCAN `found`, if it is of `family` and under `prefix`. */
+  match(
+    family: INameFamily,
+    prefix: string,
+    found: string,
+  ): { key: string; name: string } | undefined {
+    const key = family.keyOf(found.slice(this.fullPrefix.length));
+    return key?.startsWith(prefix) ? { key, name: found.slice(this.implied.length) } : undefined;
+  }
+
+  private side(kind: string, text: string, slot: number | undefined): string {
+    const head = this.base + RESERVED + kind;
+    if (slot === undefined) return `${head}:${text}`;
+    const blank = `${head}{${BLANK_SALT}}:`;
+    // After a prefix with `{}` no hash tag counts, so the salt has to come last.
+    if (hasEmptyTag(this.fullPrefix)) {
+      return blank + text + saltToMove(this.implied + blank + text + BLANK_SALT, slot);
+    }
+    return `${head}{${saltToMove(this.implied + blank, slot)}}:${text}`;
+  }
+}

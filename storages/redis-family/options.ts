@@ -1,0 +1,74 @@
+import type { ISerializationOptions } from '../../src/codec/serializer.js';
+import { parseDuration, type Duration } from '../../src/support/duration.js';
+import { invalidOption } from '../../src/support/errors.js';
+import { isWellFormed } from './key-layout.js';
+
+/** The options of every storage of the Redis family. */
+export interface IRedisFamilyOptions extends ISerializationOptions {
+  /** The lifetime of a write that names none; 0 means no expiry. Default: one day. */
+  maxAge?: Duration;
+  /**
+   * Goes before every key, after any prefix of the client's. `''` shares entries with a running
+   * `@node-ts-cache` deployment. Default: `'tiercache:'`.
+   */
+  keyPrefix?: string;
+  /** With `keyPrefix: ''`, lets `clear()` remove every key of the database. Default: `false`. */
+  ownsDatabase?: boolean;
+  /** `false` neither announces invalidations nor follows those of other processes. */
+  broadcast?: boolean;
+  /**
+   * How long local tiers may serve their copies after the subscription was last known to work.
+   * Default: 5 seconds.
+   */
+  broadcastTimeout?: Duration;
+}
+
+/** The options, checked and with defaults. Times are in milliseconds. */
+export interface ISettings {
+  maxAge: number;
+  keyPrefix: string;
+  ownsDatabase: boolean;
+  broadcast: boolean;
+  grace: number;
+}
+
+/** Tells the storage's options from the client's, where one object holds both. */
+export const OPTION_NAMES: Record<keyof IRedisFamilyOptions, true> = {
+  maxAge: true,
+  keyPrefix: true,
+  ownsDatabase: true,
+  broadcast: true,
+  broadcastTimeout: true,
+  codec: true,
+  compress: true,
+  encryption: true,
+  maxValueBytes: true,
+};
+
+/** Throws unless `options` is an object. */
+export function checkIsObject(options: unknown): void {
+  if (typeof options === 'object' && options !== null) return;
+  // Text here is likely to be a URL, password included.
+  if (typeof options !== 'string') throw invalidOption('options', 'an object', options);
+  throw new TypeError('tiercache: options must be an object, but is a string');
+}
+
+/** Checks `options` and fills in the defaults. */
+export function settingsOf(options: IRedisFamilyOptions): ISettings {
+  checkIsObject(options);
+  const { maxAge = 86_400, broadcastTimeout = 5, keyPrefix = 'tiercache:' } = options;
+  const { ownsDatabase = false, broadcast = true } = options;
+  if (typeof keyPrefix !== 'string' || !isWellFormed(keyPrefix)) {
+    throw invalidOption('keyPrefix', 'well-formed text', keyPrefix);
+  }
+  for (const [name, value] of Object.entries({ ownsDatabase, broadcast })) {
+    if (typeof value !== 'boolean') throw invalidOption(name, 'true or false', value);
+  }
+  const age = parseDuration(maxAge, 'maxAge');
+  if (age < 0) throw invalidOption('maxAge', 'zero or more', maxAge);
+  const grace = parseDuration(broadcastTimeout, 'broadcastTimeout');
+  if (grace <= 0 || grace === Infinity) {
+    throw invalidOption('broadcastTimeout', 'a finite duration above zero', broadcastTimeout);
+  }
+  return { maxAge: age, keyPrefix, ownsDatabase, broadcast, grace };
+}

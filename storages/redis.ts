@@ -1,0 +1,61 @@
+import type { RedisClientOptions } from 'redis';
+import { sourceOf } from './redis-family/client-source.js';
+import { NODE_REDIS, type INodeRedisClient } from './redis-family/node-redis-binding.js';
+import { checkIsObject, OPTION_NAMES, type IRedisFamilyOptions } from './redis-family/options.js';
+import { ownClient } from './redis-family/own-client.js';
+import { RedisFamilyStorage } from './redis-family/storage.js';
+
+export type { INodeRedisClient, IRedisFamilyOptions };
+
+/** A connected client, or a function that returns the current one. */
+export type NodeRedisSource = INodeRedisClient | (() => INodeRedisClient);
+
+/** A client or the options to make one with, and the storage's own options. */
+export interface IRedisStorageOptions
+  extends Omit<RedisClientOptions, keyof IRedisFamilyOptions>, IRedisFamilyOptions {
+  /** A client to use in place of a new one. You connect it, and you close it. */
+  client?: NodeRedisSource;
+  /** Short for `socket.host`. */
+  host?: string;
+  /** Short for `socket.port`. */
+  port?: number | string;
+}
+
+function normalize(connection: IRedisStorageOptions | NodeRedisSource): IRedisStorageOptions {
+  if (typeof connection === 'function') return { client: connection };
+  checkIsObject(connection);
+  return 'sendCommand' in connection ? { client: connection } : connection;
+}
+
+/** Redis through `redis` (node-redis) 4, 5 or 6: standalone, Cluster or Sentinel. */
+export class RedisStorage extends RedisFamilyStorage {
+  /** The tier's name in reports and statistics. */
+  readonly name: string = 'redis';
+
+  /**
+   * @param connection `{ host, port, password }` or any node-redis options, for a client that the
+   * storage opens at its first use; or `{ client }`. It may hold the storage's options too.
+   * @param options The storage's options, which win over those in `connection`.
+   */
+  constructor(
+    connection: IRedisStorageOptions | NodeRedisSource = {},
+    options: IRedisFamilyOptions = {},
+  ) {
+    const given = normalize(connection);
+    checkIsObject(options);
+    const forClient = Object.entries(given).filter(([name]) => !Object.hasOwn(OPTION_NAMES, name));
+    // `{ client: undefined }` is a mistake, and must not quietly connect to localhost.
+    const hasClient = given.client !== undefined || (forClient.length === 1 && 'client' in given);
+    super(
+      hasClient ? sourceOf(NODE_REDIS, given.client) : ownClient(Object.fromEntries(forClient)),
+      { ...given, ...options },
+    );
+  }
+
+  /** The same as `close()`. */
+  disconnect(): Promise<void> {
+    return this.close();
+  }
+}
+
+export default RedisStorage;
