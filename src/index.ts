@@ -27,3 +27,4 @@ export type {
   IMemoryStorageOptions,
 } from './storage/memory/types.js';
 export type { ICodec, IEncryptionOptions, ISerializationOptions } from './codec/options.js';
+export { FsJsonStorage } from './storage/fs/fs-json-storage.js';
