@@ -4,6 +4,9 @@ import type { EntryTable } from './entry-table.js';
 import { estimateBytes } from './estimate-bytes.js';
 import type { ISettings } from './settings.js';
 
+/** Where a strategy keeps the version of a tag. */
+const TAG_VERSION_KEY = /^(?:~ns:[^:]*:)*~tag/;
+
 const SAMPLE_SIZE = 256;
 /** Its multiples spread evenly, and fall in step with no pattern in the order of writes. */
 const GOLDEN_RATIO = 0.618033988749895;
@@ -13,7 +16,12 @@ export function measure(key: string, stored: unknown, { sizeOf, maxBytes }: ISet
   const source = sizeOf ? 'sizeOf' : 'the size estimate';
   let bytes: unknown;
   try {
-    bytes = (sizeOf ?? estimateEntry)(contentOf(stored), key);
+    const content = contentOf(stored);
+    // `sizeOf` knows only the user's values, and may count in any unit: hence the ceiling.
+    bytes =
+      content !== stored && TAG_VERSION_KEY.test(key)
+        ? Math.min(estimateEntry(content, key), maxBytes / 100)
+        : (sizeOf ?? estimateEntry)(content, key);
   } catch (error) {
     // Only the name: the message may quote the value.
     throw refusal(`${source} threw ${error instanceof Error ? error.name : 'an exception'}`);

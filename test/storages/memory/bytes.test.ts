@@ -63,6 +63,14 @@ describe('sizeOf', () => {
     expect(storage.stats().bytes).toBe(3);
   });
 
+  it("is not asked about a strategy's tag versions", () => {
+    const sizeOf = vi.fn(() => 1);
+    const storage = new MemoryStorage({ maxBytes: 10, sizeOf });
+    storage.setItem('~ns:shop:~tag:users', { content: 'version', meta: false });
+    expect(sizeOf).not.toHaveBeenCalled();
+    expect(storage.stats()).toMatchObject({ entries: 1, bytes: 1 });
+  });
+
   it.each([NaN, -1, Infinity, undefined, '1'])('may not return %s', (size) => {
     const storage = new MemoryStorage({ maxBytes: 10, sizeOf: () => size as number });
     expect(() => storage.setItem('k', 1)).toThrow(/sizeOf must return a finite number/);

@@ -7,14 +7,14 @@ import { FIRST_LIST as COLD, SECOND_LIST as HOT, SlotLists } from './slot-lists.
 const IS_HOT = 0x8000;
 
 // Settled by replaying traces: see bench/traces.
-/** Epochs pass with insertions: this many while as many keys arrive as the storage holds. */
+/** A turnover is as many ticks as there are entries: about how long LRU keeps an unused key. */
 const EPOCHS_PER_TURNOVER = 64;
 /** Uses closer together than this many epochs are one burst, and prove nothing. */
 const BURST_EPOCHS = 2;
 const FIRST_COLD_SHARE = 0.05;
 const LEAST_COLD_SHARE = 0.01;
 /** How many entries' worth one piece of evidence moves the boundary between cold and hot. */
-const STEP = 0.3;
+const STEP = 0.75;
 /** A hot entry that has reached this part of the oldest one's age is close to eviction. */
 const HOT_EDGE = 0.75;
 /** A key that returns within this part of a turnover after its eviction was a near miss. */
@@ -42,7 +42,7 @@ export class AdaptivePolicy implements IPolicy {
   private coldCount = 0;
   private coldShare = FIRST_COLD_SHARE;
   private epoch = 0;
-  private insertionsInEpoch = 0;
+  private ticksInEpoch = 0;
   /** A hit on a hot entry of this age or more speaks for the hot list. */
   private edgeAge = EPOCH_MASK;
   private lastVictim = NO_SLOT;
@@ -50,17 +50,13 @@ export class AdaptivePolicy implements IPolicy {
   constructor(private readonly entries: IEntries) {}
 
   onAdd(slot: number): void {
-    const epochLength = Math.ceil(this.entries.size / EPOCHS_PER_TURNOVER);
-    if (!this.history || this.admits(this.history.take(this.entries.keys[slot]), epochLength)) {
+    if (!this.history || this.admits(this.history.take(this.entries.keys[slot]))) {
       this.enter(HOT, slot);
     } else {
       this.coldCount++;
       this.enter(COLD, slot);
     }
-    if (++this.insertionsInEpoch >= epochLength) {
-      this.insertionsInEpoch = 0;
-      this.epoch = (this.epoch + 1) & EPOCH_MASK;
-    }
+    this.tick();
   }
 
   onUse(slot: number): void {
@@ -68,7 +64,7 @@ export class AdaptivePolicy implements IPolicy {
     const age = this.ageOf(stamp);
     let list = HOT;
     if (stamp & IS_HOT) {
-      if (age >= this.edgeAge) this.shiftColdShare(-1);
+      if (age >= this.edgeAge) this.onEdgeHit();
     } else if (age >= BURST_EPOCHS && this.beatsOldestHot(age)) {
       this.coldCount--;
     } else {
@@ -118,16 +114,35 @@ export class AdaptivePolicy implements IPolicy {
   }
 
   /** Whether a new key starts hot, given its record in the history, from which it also learns. */
-  private admits(record: number, epochLength: number): boolean {
+  private admits(record: number): boolean {
     if (record === UNKNOWN) return false;
     const age = this.ageOf(record);
-    const turnover = this.entries.size / epochLength;
+    const turnover = this.entries.size / this.epochLength();
     if (record & EVICTED && age < turnover) {
       const isNearMiss = age <= this.idleAge(this.lists.oldest(COLD)) + turnover * NEAR_MISS;
       this.shiftColdShare(isNearMiss ? 1 : FAR_MISS_WEIGHT);
     }
     const hotHasRoom = this.coldCount > this.coldTarget() + 1;
     return hotHasRoom || this.beatsOldestHot(age);
+  }
+
+  private onEdgeHit(): void {
+    this.shiftColdShare(-1);
+    this.tick();
+  }
+
+  /**
+   * Time passes with the requests that would push every other key towards eviction under LRU: new
+   * keys, and hits on the oldest. Without those hits, a loop that nearly fits would look recent.
+   */
+  private tick(): void {
+    if (++this.ticksInEpoch < this.epochLength()) return;
+    this.ticksInEpoch = 0;
+    this.epoch = (this.epoch + 1) & EPOCH_MASK;
+  }
+
+  private epochLength(): number {
+    return Math.ceil(this.entries.size / EPOCHS_PER_TURNOVER);
   }
 
   private beatsOldestHot(age: number): boolean {
