@@ -103,8 +103,11 @@ export interface IStorageCapabilities {
   readonly layers?: readonly CacheStorage[];
   /** Fenced writes, locks and broadcast. */
   readonly coordinator?: ICoordinator;
-  /** The keys that start with the literal text `prefix`. */
-  keys?(prefix?: string): Iterable<string> | AsyncIterable<string>;
+  /**
+   * The keys that start with the literal text `prefix`. A scan that goes long without a match
+   * calls `onProgress` now and then, so that it is not taken for a timeout.
+   */
+  keys?(prefix?: string, onProgress?: () => void): Iterable<string> | AsyncIterable<string>;
   /** Milliseconds left for each key: `Infinity` for no expiry, `undefined` if missing or unknown. */
   remainingLife?(keys: string[]): MaybePromise<(number | undefined)[]>;
   /** Listens for trouble that fails no call, such as an entry that cannot be decoded. */

@@ -46,12 +46,14 @@ export function isRefusal(error: unknown): boolean {
   return (error as Error | undefined)?.name === 'CacheRefusalError';
 }
 
-/** The message of anything that can be thrown, without the credentials of any URL in it. */
+/** The message of anything that can be thrown, fit to quote: no URL in it keeps its password. */
 export function messageOf(error: unknown): string {
   const { message, code, name } = Object(error) as Record<string, unknown>;
   // Node's connection errors can have a code and no message.
   const text = [error, message, code, name].find((part) => typeof part === 'string' && part !== '');
-  return ((text as string | undefined) ?? 'unknown error').replace(/(?<=:\/\/)\S*@/g, '***@');
+  return ((text as string | undefined) ?? 'unknown error')
+    .replace(/^tiercache: /, '')
+    .replace(/(?<=:\/\/)\S*@/g, '***@');
 }
 
 /** The error for an option whose value is not `expected`. */
@@ -64,4 +66,22 @@ function describe(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (Array.isArray(value)) return 'an array';
   return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}
+
+/** Tells a timeout by name, for the same reason as `isRefusal`. */
+export function isTimeout(error: unknown): boolean {
+  return (error as Error | undefined)?.name === 'CacheTimeoutError';
+}
+
+/** `value` as text. A number is taken as its digits, since ids often are numbers. */
+export function asText(value: unknown, name: string): string {
+  if (typeof value === 'string') return value;
+  if (typeof value === 'number' || typeof value === 'bigint') return String(value);
+  throw invalidOption(name, 'a string', value);
+}
+
+/** `value`, once it is known to be an array. */
+export function asList<T>(value: readonly T[], name: string): T[] {
+  if (!Array.isArray(value)) throw invalidOption(name, 'an array', value);
+  return value;
 }

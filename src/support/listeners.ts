@@ -7,6 +7,8 @@ export type Unsubscribe = () => void;
 export class Listeners<T> {
   /** Whether anybody listens. Check it before building an event on a busy path. */
   active = false;
+  /** Called when the last listener is removed. */
+  onIdle: (() => void) | undefined;
   private list: ((event: T) => unknown)[] = [];
 
   constructor(private readonly onFailure: (error: unknown) => void = ignore) {}
@@ -27,5 +29,6 @@ export class Listeners<T> {
   private replace(list: ((event: T) => unknown)[]): void {
     this.list = list;
     this.active = list.length > 0;
+    if (!this.active) this.onIdle?.();
   }
 }

@@ -1,0 +1,216 @@
+import type { ICacheItem } from '../storage/contract.js';
+import { parseDuration, type Duration } from '../support/duration.js';
+import { asList, asText, invalidOption } from '../support/errors.js';
+import type { Unsubscribe } from '../support/listeners.js';
+import type { ICacheEvents } from '../telemetry/events.js';
+import { statsOf, type ICacheStats } from '../telemetry/stats.js';
+import { createStrategyView } from './create-view.js';
+import { get, getSync, set } from './direct-calls.js';
+import { healthOf, type IHealth } from './health.js';
+import { inspect, type IEntryInfo } from './inspect.js';
+import { deleteKeys, deletePrefix, deleteTags } from './invalidation.js';
+import { listKeys } from './listing.js';
+import type { ILoadContext, ILoadOptions, IStrategyOptions, SyncLoadOptions } from './options.js';
+import { isolated } from './policies/clone.js';
+import { getMany, NO_ARGS } from './read-path/calls.js';
+import type { Loader } from './read-path/job.js';
+import { touch } from './read-path/touch.js';
+import { parseTags } from './settings.js';
+import { subscribe } from './subscribe.js';
+import type { CacheTiers, IfSynchronous } from './tier-types.js';
+import { VIEW, type View } from './view.js';
+
+/**
+ * A cache over one tier or a list, fastest first. Reads fall through the tiers, and a hit is
+ * copied to the earlier ones for the life that it has left. A failing tier is a reported miss to
+ * a read; a set or an invalidation that cannot reach one rejects, and is made good later.
+ */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- so that the bare name fits any
+export class ExpirationStrategy<Tiers extends CacheTiers = any> {
+  /** For the compiler only: it tells from this whether every tier is synchronous. */
+  declare readonly tierTypes?: [Tiers];
+  /** @internal */
+  readonly [VIEW]: View;
+
+  /**
+   * @param tiers Storages, other strategies or `readOnly(…)` tiers. An empty list only dedupes.
+   * @param defaults Options for every call, `storageTimeout` and `logger`.
+   */
+  constructor(tiers: Tiers, defaults?: IStrategyOptions) {
+    this[VIEW] = createStrategyView(Array.isArray(tiers) ? tiers : [tiers], defaults);
+  }
+
+  /** The fresh value under `key`, or `undefined`. */
+  getItem<T>(key: string): Promise<T | undefined> {
+    return get(this[VIEW], key, undefined, undefined) as Promise<T | undefined>;
+  }
+
+  /** The value under `key`; on a miss, what `loader` gives. Concurrent calls share one load. */
+  getOrSet<T>(
+    key: string,
+    loader: (context: ILoadContext<T>) => T | PromiseLike<T>,
+    options?: ILoadOptions<NoInfer<T>, []>,
+  ): Promise<T> {
+    if (typeof loader !== 'function') return Promise.reject(notALoader(loader));
+    return get(this[VIEW], key, loader as Loader, options) as Promise<T>;
+  }
+
+  /** The fresh values under `keys`. Each tier is asked once, for what is still missing. */
+  async getItems<T>(keys: string[]): Promise<{ [key: string]: T | undefined }> {
+    const view = this[VIEW];
+    const distinct = [...new Set(asList(keys, 'keys').map((key) => asText(key, 'a key')))];
+    const stored = distinct.map((key) => view.storedKey(key));
+    const values = await getMany(view.engine, view.site, stored, undefined, NO_ARGS);
+    return Object.fromEntries(
+      distinct.map((key, i) => [key, isolated(values[i] as T, view.defaults)]),
+    );
+  }
+
+  /** Stores `content` in every tier; `undefined` deletes the key. */
+  async setItem<T = unknown>(
+    key: string,
+    content: T | undefined,
+    options?: ILoadOptions<T, []>,
+  ): Promise<void> {
+    await set(this[VIEW], [{ key, content }], options, false);
+  }
+
+  /** Stores or deletes each item, with one request to each tier. */
+  async setItems<T = unknown>(
+    values: ICacheItem<T>[],
+    options?: ILoadOptions<T, []>,
+  ): Promise<void> {
+    await set(this[VIEW], asList(values, 'values'), options, false);
+  }
+
+  /** Whether `key` has a fresh value. It is not counted as a hit, copied or renewed. */
+  async hasItem(key: string): Promise<boolean> {
+    return (await this.inspect(key)) !== undefined;
+  }
+
+  /** Deletes `key`, and voids any load of it that is under way. */
+  deleteItem(key: string): Promise<void> {
+    return this.deleteItems([key]);
+  }
+
+  /** Deletes each key. */
+  async deleteItems(keys: string[]): Promise<void> {
+    const view = this[VIEW];
+    await deleteKeys(
+      view.engine,
+      asList(keys, 'keys').map((key) => view.storedKey(key)),
+    );
+  }
+
+  /** Starts the life of `key` again, for `ttl` or else its own. Tells whether it had a value. */
+  async touchItem(key: string, ttl?: Duration): Promise<boolean> {
+    const view = this[VIEW];
+    const ms = ttl === undefined ? undefined : parseDuration(ttl, 'ttl');
+    if (ms !== undefined && ms <= 0) {
+      const hadValue = await this.hasItem(key);
+      await this.deleteItem(key);
+      return hadValue;
+    }
+    view.engine.localCopies.dropIfUnheard();
+    return touch(view.engine, view.site, [view.storedKey(key)], ms);
+  }
+
+  /** The tier, age, remaining life and tags of the fresh entry under `key`. */
+  async inspect(key: string): Promise<IEntryInfo | undefined> {
+    return inspect(this[VIEW].engine, this[VIEW].storedKey(key));
+  }
+
+  /** The keys with a fresh value that start with `prefix`. Nested namespaces are left out. */
+  keys(prefix = ''): AsyncIterable<string> {
+    return listKeys(this[VIEW].engine, this[VIEW].space, asText(prefix, 'prefix'));
+  }
+
+  /** Drops every entry that has one of `tags`, here and in nested namespaces, on any storage. */
+  async invalidateTags(tags: readonly string[]): Promise<void> {
+    await deleteTags(this[VIEW].engine, this[VIEW].space, parseTags(tags, 'tags'));
+  }
+
+  /** Deletes the keys that start with the literal text `prefix`. Every tier must list its keys. */
+  async deleteByPrefix(prefix: string): Promise<void> {
+    await deletePrefix(this[VIEW].engine, this[VIEW].storedKey(asText(prefix, 'prefix')));
+  }
+
+  /** Removes everything in this cache or namespace, nested namespaces included. */
+  async clear(): Promise<void> {
+    await deletePrefix(this[VIEW].engine, this[VIEW].space);
+  }
+
+  /** `getItem` over synchronous tiers. */
+  getItemSync<T>(this: this & IfSynchronous<Tiers>, key: string): T | undefined {
+    return getSync(this[VIEW], key, undefined, undefined) as T | undefined;
+  }
+
+  /** `getOrSet` over synchronous tiers, with a synchronous loader. */
+  getOrSetSync<T>(
+    this: this & IfSynchronous<Tiers>,
+    key: string,
+    loader: (context: ILoadContext<T>) => T,
+    options?: SyncLoadOptions<NoInfer<T>, []>,
+  ): T {
+    if (typeof loader !== 'function') throw notALoader(loader);
+    return getSync(this[VIEW], key, loader as Loader, options) as T;
+  }
+
+  /** `setItem` over synchronous tiers. */
+  setItemSync<T = unknown>(
+    this: this & IfSynchronous<Tiers>,
+    key: string,
+    content: T | undefined,
+    options?: SyncLoadOptions<T, []>,
+  ): void {
+    this[VIEW].engine.assertSynchronous(true);
+    void set(this[VIEW], [{ key, content }], options, true);
+  }
+
+  /** `deleteItem` over synchronous tiers. */
+  deleteItemSync(this: this & IfSynchronous<Tiers>, key: string): void {
+    this.setItemSync(key, undefined);
+  }
+
+  /** A view with keys and tags of its own. It shares this cache's tiers, events and statistics. */
+  namespace(name: string): ExpirationStrategy<Tiers> {
+    const namespace = Object.create(ExpirationStrategy.prototype) as ExpirationStrategy<Tiers>;
+    return Object.assign(namespace, { [VIEW]: this[VIEW].nested(asText(name, 'a namespace')) });
+  }
+
+  /** Listens for `event`, and returns the function that stops it. */
+  on<Event extends keyof ICacheEvents>(
+    event: Event,
+    listener: (details: ICacheEvents[Event]) => unknown,
+  ): Unsubscribe {
+    return subscribe(this[VIEW].engine, event, listener);
+  }
+
+  /** What the cache has done: in all, by tier and by decorated method. */
+  stats(): ICacheStats {
+    return statsOf(this[VIEW].engine.telemetry.meters);
+  }
+
+  /** Starts the statistics again from zero. */
+  resetStats(): void {
+    this[VIEW].engine.telemetry.meters.reset();
+  }
+
+  /** The state of each tier. It asks no server, so it suits a readiness endpoint. */
+  health(): IHealth {
+    return healthOf(this[VIEW].engine);
+  }
+
+  /**
+   * Finishes deferred writes and closes the storages; clients that you passed in stay open. It is
+   * idempotent and works in an outage. On a namespace it only finishes the writes.
+   */
+  close(): Promise<void> {
+    const { engine, space } = this[VIEW];
+    return space === '' ? engine.close() : engine.whenWritten();
+  }
+}
+
+function notALoader(loader: unknown): TypeError {
+  return invalidOption('loader', 'a function', loader);
+}

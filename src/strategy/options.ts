@@ -1,0 +1,77 @@
+/* eslint-disable @typescript-eslint/no-explicit-any -- a decorator cannot infer its method's types */
+import type { Duration } from '../support/duration.js';
+import type { ILogger } from '../support/throttled-log.js';
+
+/**
+ * The options that need no waiting, so the synchronous forms take them too. `T` is the value, and
+ * `A` the arguments of the cached call.
+ */
+export interface ISharedLoadOptions<T = any, A extends unknown[] = any[]> {
+  /** How long the value is fresh. Zero or less: it is not stored. Default: 60 seconds. */
+  ttl?: Duration | ((value: T) => Duration | undefined);
+  /** `false` also removes the entry when it expires, not only when it is next read. */
+  isLazy?: boolean;
+  /** Never expire; `ttl` is ignored. */
+  isCachedForever?: boolean;
+  /** Store the value only when this returns true. */
+  cacheIf?: (value: T) => boolean;
+  /** Give callers their own copy. Without it, memory tiers share the reference. */
+  clone?: boolean;
+  /** Labels that `invalidateTags` drops entries by. */
+  tags?: readonly string[] | ((value: T, ...args: A) => readonly string[]);
+  /** Shortens each `ttl` by a random share of up to this fraction (0 to 1). */
+  jitter?: number;
+  /** For this long after expiry, answer with the old value if the load fails. */
+  staleIfError?: Duration;
+  /** A hit renews `ttl`. With an asynchronous tier, at most once per tenth of `ttl`. */
+  sliding?: boolean;
+  /** Remember a failed load in this process for this long. Without it errors are never cached. */
+  errorTtl?: Duration;
+}
+
+/** The policies that need a background load, a timer or a queue. */
+export interface IAsyncOnlyOptions {
+  /** Within this long before expiry, a hit starts one background load. */
+  refreshAhead?: Duration;
+  /** For this long after expiry, answer at once with the old value while one load runs. */
+  staleWhileRevalidate?: Duration;
+  /** With an old value at hand (see `staleIfError`), wait only this long for the load. */
+  softTimeout?: Duration;
+  /** Abort the loader's `signal` and fail with `CacheTimeoutError` after this long. */
+  timeout?: Duration;
+  /** Return before asynchronous tiers are written. `close()` finishes such writes. */
+  deferWrite?: boolean;
+  /** Run at most this many loads at once. Hits are never limited. */
+  concurrency?: number;
+  /** Start at most `max` loads in any period of length `per`. */
+  rateLimit?: { max: number; per: Duration };
+  /** How many loads may wait; more fail with `CacheOverloadError`. Default: 10,000. */
+  maxQueue?: number;
+  /** One load per key across all processes. It takes effect on a Redis or Valkey tier. */
+  lock?: boolean;
+}
+
+/** Options of `getOrSet`, `@Cache`, `@MultiCache` and `memoize`. */
+export interface ILoadOptions<T = any, A extends unknown[] = any[]>
+  extends ISharedLoadOptions<T, A>, IAsyncOnlyOptions {}
+
+/** Options of `getOrSetSync`, `@SyncCache` and `memoizeSync`. */
+export type SyncLoadOptions<T = any, A extends unknown[] = any[]> = ISharedLoadOptions<T, A> & {
+  [Name in keyof IAsyncOnlyOptions]?: never;
+};
+
+/** A strategy's defaults for every call, and its own settings. */
+export interface IStrategyOptions extends ILoadOptions {
+  /** The deadline for a tier's answer; repeated failures open its breaker. Default: 1 second. */
+  storageTimeout?: Duration;
+  /** Takes the reports that no `on('error')` listener does. Default: `console`. */
+  logger?: ILogger;
+}
+
+/** What a loader is given. */
+export interface ILoadContext<T = unknown> {
+  /** Aborts when `timeout` has passed. */
+  readonly signal: AbortSignal;
+  /** The value that this load replaces, if one is at hand. */
+  readonly stale: T | undefined;
+}

@@ -1,0 +1,53 @@
+import { trim } from '../../support/collections.js';
+import type { Change } from '../key-space.js';
+
+/** A key's latest failed load. */
+export interface IFailure {
+  readonly error: unknown;
+  readonly failedAt: number;
+  /** While an old value can be served, the loader is left alone until then. */
+  readonly retryAt: number;
+  readonly pause: number;
+}
+
+const MAX_KEYS = 10_000;
+const FIRST_PAUSE_MS = 250;
+const LONGEST_PAUSE_MS = 30_000;
+
+/** Remembers failed loads, for `errorTtl` and for backing off behind an old value. */
+export class Failures {
+  private readonly byKey = new Map<string, IFailure>();
+
+  /** Whether no failure is on record. */
+  get isEmpty(): boolean {
+    return this.byKey.size === 0;
+  }
+
+  /** The latest failure of `key`, unless a load has succeeded since. */
+  of(key: string): IFailure | undefined {
+    return this.byKey.get(key);
+  }
+
+  /** Records a failure. Each in a row doubles the pause. */
+  record(key: string, error: unknown, now: number): void {
+    const last = this.byKey.get(key);
+    const isInARow = last !== undefined && now < last.retryAt + LONGEST_PAUSE_MS;
+    const pause = isInARow ? Math.min(last.pause * 2, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
+    this.byKey.delete(key);
+    this.byKey.set(key, { error, failedAt: now, retryAt: now + pause, pause });
+    trim(this.byKey, MAX_KEYS);
+  }
+
+  /** Forgets the failure of `key`. */
+  clear(key: string): void {
+    if (!this.isEmpty) this.byKey.delete(key);
+  }
+
+  /** Forgets the failures that an invalidation covers. */
+  forget({ keys, prefix }: Change): void {
+    if (this.isEmpty) return;
+    for (const key of keys ?? this.byKey.keys()) {
+      if (keys || key.startsWith(prefix)) this.byKey.delete(key);
+    }
+  }
+}

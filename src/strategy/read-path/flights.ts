@@ -1,0 +1,89 @@
+import type { Change } from '../key-space.js';
+import type { ISettings } from '../settings.js';
+import type { Flight } from './flight.js';
+import type { Job } from './job.js';
+
+/** The flights under way in one strategy, by key. */
+export class Flights {
+  private readonly byKey = new Map<string, Flight>();
+
+  /** A flight for `key` whose answer is as good to `job` as its own would be. */
+  joinable(key: string, job: Job): Flight | undefined {
+    for (let flight = this.byKey.get(key); flight; flight = flight.next) {
+      if (flight.job.purpose !== job.purpose || !flight.isRead) continue;
+      if (wouldDeadlock(flight.job, job)) job.takesLock = false;
+      else if (waitsAlike(flight.job.site.settings, job.site.settings) && isCurrent(flight)) {
+        return flight;
+      }
+    }
+    return undefined;
+  }
+
+  /** Whether the life of `key` is being renewed. */
+  isRenewing(key: string): boolean {
+    let flight = this.byKey.get(key);
+    while (flight && flight.job.purpose !== 'touch') flight = flight.next;
+    return flight !== undefined;
+  }
+
+  /** Makes `flight` one that invalidations find. */
+  add(flight: Flight): void {
+    flight.next = this.byKey.get(flight.key);
+    this.byKey.set(flight.key, flight);
+  }
+
+  /** Takes out a flight that has ended, or that nobody may join any more. */
+  remove(flight: Flight): void {
+    if (flight.isVoid) return;
+    flight.isVoid = true;
+    let before = this.byKey.get(flight.key)!;
+    if (before === flight) {
+      if (flight.next) this.byKey.set(flight.key, flight.next);
+      else this.byKey.delete(flight.key);
+      return;
+    }
+    while (before.next !== flight) before = before.next!;
+    before.next = flight.next;
+  }
+
+  /** Voids the flights that an invalidation covers. Their callers are still answered. */
+  detach({ keys, prefix }: Change): void {
+    if (this.byKey.size === 0) return;
+    for (const key of keys ?? this.byKey.keys()) {
+      if (!keys && !key.startsWith(prefix)) continue;
+      for (let flight = this.byKey.get(key); flight; flight = flight.next) flight.isVoid = true;
+      this.byKey.delete(key);
+    }
+  }
+}
+
+/** A loader that asks for its own key, or an override that calls `super` under the same key. */
+function wouldDeadlock(running: Job, asking: Job): boolean {
+  const [a, b] = [running.site.caller, asking.site.caller];
+  if (running.isCallingLoader) return true;
+  return !!a && !!b && a.methodName === b.methodName && a.identity !== b.identity;
+}
+
+/** A caller must not be given an older value, or made to wait longer, than it allows. */
+function waitsAlike(a: ISettings, b: ISettings): boolean {
+  return (
+    a === b ||
+    (a.staleWhileRevalidate === b.staleWhileRevalidate &&
+      a.staleIfError === b.staleIfError &&
+      a.softTimeout === b.softTimeout &&
+      a.timeout === b.timeout)
+  );
+}
+
+/** Whether no tag that its answer has, or may turn out to have, was invalidated since it began. */
+function isCurrent(flight: Flight): boolean {
+  const { job, key, since } = flight;
+  if (flight.isFinal && Date.now() >= flight.servedUntil) return false;
+  if (!job.engine.anyTagChanged(since)) return true;
+  const known = flight.source ?? flight.old;
+  if (known && !flight.vouchesFor(known)) return false;
+  if (flight.isFinal) return true;
+  const { tags } = job.site.settings;
+  if (!job.hasReachedLoader || typeof tags === 'function') return false;
+  return !tags || !job.engine.tagsChanged(key, tags, since);
+}

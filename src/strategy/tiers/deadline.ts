@@ -1,0 +1,88 @@
+import { CacheTimeoutError } from '../../support/errors.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
+import { foregroundTimer, type Cancel } from '../../support/timers.js';
+
+/** Waits that began in the same tick. They share a timer, which costs more than a batched read. */
+interface IGroup {
+  waiting: number;
+  expiries: (() => void)[];
+  cancel: Cancel;
+}
+
+/** Applies one tier's `storageTimeout`. */
+export class Deadline {
+  private group: IGroup | undefined;
+
+  constructor(readonly ms: number) {}
+
+  /**
+   * Calls `onValue` or `onError`, exactly once: with the outcome of `pending`, or with a
+   * `CacheTimeoutError` when time is up.
+   */
+  watch<T>(
+    pending: Promise<T>,
+    onValue: (value: T) => void,
+    onError: (error: unknown) => void,
+  ): void {
+    const group = this.group ?? this.openGroup();
+    let isOver = false;
+    const end = (): boolean => {
+      if (isOver) return false;
+      if (--group.waiting === 0) {
+        group.cancel();
+        if (this.group === group) this.group = undefined;
+      }
+      return (isOver = true);
+    };
+    group.waiting++;
+    group.expiries.push(() => end() && onError(this.timeoutError()));
+    pending.then(
+      (value) => end() && onValue(value),
+      (error: unknown) => end() && onError(error),
+    );
+  }
+
+  /** Bounds a long job by the time between its signs of progress, not by its whole length. */
+  whileProgressing<T>(
+    job: (onProgress: () => void) => MaybePromise<T>,
+    notBefore?: Promise<unknown>,
+  ): MaybePromise<T> {
+    let onProgress: (() => void) | undefined;
+    const result = job(() => onProgress?.());
+    if (!isThenable(result)) return result;
+    let cancel: Cancel | undefined;
+    return new Promise<T>((resolve, reject) => {
+      onProgress = () => {
+        cancel?.();
+        cancel = this.startTimer(() => reject(this.timeoutError()));
+      };
+      if (notBefore) void notBefore.then(() => onProgress?.());
+      else onProgress();
+      result.then(resolve, reject);
+    }).finally(() => {
+      onProgress = undefined;
+      cancel?.();
+    });
+  }
+
+  private openGroup(): IGroup {
+    const expiries: (() => void)[] = [];
+    const cancel = this.startTimer(() => expiries.forEach((expire) => expire()));
+    const group = (this.group = { waiting: 0, expiries, cancel });
+    void Promise.resolve().then(() => {
+      if (this.group === group) this.group = undefined;
+    });
+    return group;
+  }
+
+  /** After a blocked event loop, timers run before sockets are read: the last millisecond is a
+   * timer of its own, so that an answer that has long arrived is not taken for a timeout. */
+  private startTimer(onTimeUp: () => void): Cancel {
+    let cancel = foregroundTimer(this.ms - 1, () => (cancel = foregroundTimer(1, onTimeUp)));
+    return () => cancel();
+  }
+
+  private timeoutError(): Error {
+    return new CacheTimeoutError(`no answer within storageTimeout (${this.ms} ms)`);
+  }
+}

@@ -1,0 +1,119 @@
+import { isRefusal } from '../../support/errors.js';
+import { andThen, attempt, isThenable } from '../../support/maybe-async.js';
+import type { MaybePromise } from '../../support/maybe-async.js';
+import { backgroundTimer, type Cancel } from '../../support/timers.js';
+import { PROBE_KEY, type Change } from '../key-space.js';
+import type { Breaker } from './breaker.js';
+import type { Debts } from './debts.js';
+import { deletion, type Driver } from './driver.js';
+
+/** What recovery needs from the storage's guard. */
+export interface IPatient {
+  readonly driver: Driver;
+  readonly breaker: Breaker;
+  readonly debts: Debts;
+  /** Sends an invalidation again, in order with other writes but past the breaker. */
+  replay(change: Change, onProgress: () => void): MaybePromise<unknown>;
+  /** Stops trusting all that was written until now, as the storage refuses to drop it. */
+  disown(): void;
+}
+
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 1000;
+/** How long an attempt may be silent before another starts beside it. */
+const PATIENCE_MS = 1000;
+/** Requests to a frozen server pile up in its client, so attempts thin out past this many. */
+const MANY_UNANSWERED = 16;
+const LONG_PATIENCE_MS = 30_000;
+
+/** Brings a storage back in the background: probes it, replays its debts, closes its breaker. */
+export class Recovery {
+  private cancelTimer: Cancel | undefined;
+  private pause = FIRST_PAUSE_MS;
+  private unanswered = 0;
+  private isStopped = false;
+
+  constructor(private readonly patient: IPatient) {}
+
+  /** Makes sure that an attempt is coming. */
+  schedule(): void {
+    if (!this.cancelTimer) this.tryIn(this.pause);
+  }
+
+  /** Tries at once, as a caller needs the storage, unless it is down or an attempt is running. */
+  hurry(): MaybePromise<void> {
+    if (!this.patient.breaker.isOpen && this.unanswered === 0) return this.tryNow();
+  }
+
+  /** Ends the background work. */
+  stop(): void {
+    this.isStopped = true;
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+  }
+
+  /** Undoes `stop`. */
+  resume(): void {
+    this.isStopped = false;
+    if (this.isNeeded) this.schedule();
+  }
+
+  private get isNeeded(): boolean {
+    return this.patient.breaker.isOpen || this.patient.debts.size > 0;
+  }
+
+  private tryIn(ms: number): void {
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    if (this.isStopped || !this.isNeeded) return;
+    this.cancelTimer = backgroundTimer(ms, () => void this.tryNow());
+  }
+
+  private tryNow(): MaybePromise<void> {
+    const bePatient = (): void =>
+      this.tryIn(this.unanswered > MANY_UNANSWERED ? LONG_PATIENCE_MS : PATIENCE_MS);
+    this.unanswered++;
+    const hasRecovered = attempt(
+      () => andThen(this.probe(), () => this.replayAll(bePatient)),
+      () => false,
+    );
+    if (isThenable(hasRecovered)) bePatient();
+    return andThen(hasRecovered, (isWell) => {
+      this.unanswered--;
+      this.pause = isWell ? FIRST_PAUSE_MS : Math.min(this.pause * 2, LONGEST_PAUSE_MS);
+      this.tryIn(this.pause);
+    });
+  }
+
+  private probe(): MaybePromise<unknown> {
+    const { driver, breaker } = this.patient;
+    if (!breaker.isOpen) return;
+    return andThen(
+      driver.read([PROBE_KEY]),
+      () => breaker.doubtsWrites && driver.write([deletion(PROBE_KEY)]),
+    );
+  }
+
+  private replayAll(onProgress: () => void): MaybePromise<boolean> {
+    const { debts, breaker } = this.patient;
+    const change = debts.next();
+    if (!change) {
+      breaker.close();
+      return true;
+    }
+    const serial = debts.serial;
+    const replayed = attempt(
+      () => this.patient.replay(change, onProgress),
+      (error) => {
+        if (!isRefusal(error)) throw error;
+        this.patient.disown();
+      },
+    );
+    return andThen(replayed, () => {
+      debts.pay(change, serial);
+      breaker.succeeded('write');
+      onProgress();
+      return this.replayAll(onProgress);
+    });
+  }
+}

@@ -1,0 +1,36 @@
+/** A `Map` or a `WeakMap`. */
+interface ITable<K, V> {
+  get(key: K): V | undefined;
+  set(key: K, value: V): unknown;
+}
+
+/** The value under `key`, which `create` makes on first use. */
+export function getOrCreate<K, V>(table: ITable<K, V>, key: K, create: () => NoInfer<V>): V {
+  let value = table.get(key);
+  if (value === undefined) table.set(key, (value = create()));
+  return value;
+}
+
+/** Keeps a table within `max` entries by dropping the older half, and tells `onDrop` of each. */
+export function trim<K, V>(table: Map<K, V>, max: number, onDrop?: (value: V) => void): void {
+  if (table.size <= max) return;
+  for (const [key, value] of table) {
+    if (table.size <= max / 2) return;
+    table.delete(key);
+    onDrop?.(value);
+  }
+}
+
+/** Gathers what `source` yields into arrays of at most `size`. */
+export async function* inBatches<T>(
+  source: Iterable<T> | AsyncIterable<T>,
+  size: number,
+): AsyncGenerator<T[]> {
+  let batch: T[] = [];
+  for await (const item of source) {
+    if (batch.push(item) < size) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch;
+}

@@ -1,0 +1,93 @@
+import { getOrCreate } from '../support/collections.js';
+import { Histogram } from './histogram.js';
+import type { Meter, Meters } from './meters.js';
+
+/** What happened to calls. A batch counts once for each distinct key. */
+export interface ICallStats {
+  /** Calls answered from a tier, stale ones included. */
+  hits: number;
+  /** Calls that found nothing, or waited for a load. */
+  misses: number;
+  /** Calls answered with an expired value. */
+  staleHits: number;
+  /** `hits / (hits + misses)`; 0 before the first call. */
+  hitRate: number;
+  /** Times that a loader or method was started, in the background too. */
+  loads: number;
+  /** Loads that threw or timed out. */
+  loadErrors: number;
+  /** Calls that shared another's read or load. Each is also a hit or a miss. */
+  deduplicated: number;
+  /** Loads under way now. */
+  loadsRunning: number;
+  /** Loads waiting now for `concurrency` or `rateLimit`. */
+  loadsQueued: number;
+  /** Percentiles of load time in milliseconds, to within 2.2%. */
+  loadTime: { p50: number; p95: number; p99: number };
+  /** An estimate: each method's hits times its mean load time per value. */
+  timeSavedMs: number;
+}
+
+/** What one tier was asked. */
+export interface ITierStats {
+  /** The storage's `name`. */
+  name: string;
+  /** Keys that it had a fresh entry for. */
+  hits: number;
+  /** Keys that it had none for. */
+  misses: number;
+  /** Requests that failed. */
+  errors: number;
+}
+
+/** A strategy's statistics since it was made or `resetStats()` was called. */
+export interface ICacheStats extends ICallStats {
+  /** By tier, fastest first. */
+  tiers: ITierStats[];
+  /** By decorated method (`Class:method`) or memoized function. */
+  methods: Record<string, ICallStats>;
+}
+
+/** Adds up `meters`. */
+export function statsOf(meters: Meters): ICacheStats {
+  const all = [...meters.methods.values()];
+  const byMethod = new Map<string, Meter[]>();
+  for (const meter of all) {
+    if (meter.method !== undefined) getOrCreate(byMethod, meter.method, () => []).push(meter);
+  }
+  return {
+    ...callStatsOf(all),
+    tiers: [...meters.tiers.values()].map((tier) => ({
+      ...tier,
+      hits: all.reduce((hits, it) => hits + (it.front === tier ? it.instantHits : 0), tier.hits),
+    })),
+    methods: Object.fromEntries([...byMethod].map(([name, own]) => [name, callStatsOf(own)])),
+  };
+}
+
+function callStatsOf(meters: Meter[]): ICallStats {
+  const sum = (count: (meter: Meter) => number): number =>
+    meters.reduce((total, meter) => total + count(meter), 0);
+  const hitsOf = (meter: Meter): number => meter.instantHits + meter.hits;
+  const hits = sum(hitsOf);
+  const misses = sum((meter) => meter.misses);
+  const times = new Histogram();
+  for (const { loadTimes } of meters) if (loadTimes) times.merge(loadTimes);
+  return {
+    hits,
+    misses,
+    staleHits: sum((meter) => meter.staleHits),
+    hitRate: hits === 0 ? 0 : hits / (hits + misses),
+    loads: sum((meter) => meter.loads),
+    loadErrors: sum((meter) => meter.loadErrors),
+    deduplicated: sum((meter) => meter.deduplicated),
+    loadsRunning: sum((meter) => meter.loadsRunning),
+    loadsQueued: sum((meter) => meter.loadsQueued),
+    loadTime: {
+      p50: times.percentile(0.5),
+      p95: times.percentile(0.95),
+      p99: times.percentile(0.99),
+    },
+    timeSavedMs: sum((meter) => (hitsOf(meter) * meter.loadedMs) / (meter.loadedValues || 1)),
+  };
+}

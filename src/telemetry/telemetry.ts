@@ -1,0 +1,49 @@
+import { CacheError, messageOf } from '../support/errors.js';
+import { Listeners } from '../support/listeners.js';
+import { ThrottledLog, type ILogger } from '../support/throttled-log.js';
+import type { ICacheEvents } from './events.js';
+import { Meters } from './meters.js';
+
+/** Runs `load` inside something, such as a span. */
+export type LoadWrapper = <T>(method: string | undefined, keyCount: number, load: () => T) => T;
+
+/** One strategy's counters, events and reports. */
+export class Telemetry {
+  readonly meters = new Meters();
+  readonly events: { [Name in keyof ICacheEvents]: Listeners<ICacheEvents[Name]> };
+  readonly log: ThrottledLog;
+  wrapLoad: LoadWrapper | undefined;
+
+  constructor(
+    readonly logger: ILogger | undefined,
+    /** That of the strategies that are tiers of this one. */
+    private readonly nested: Telemetry[],
+  ) {
+    this.log = new ThrottledLog(logger);
+    const listeners = <T>(name: string): Listeners<T> =>
+      new Listeners((error) => this.log.warn(`a "${name}" listener threw: ${messageOf(error)}`));
+    this.events = {
+      hit: listeners('hit'),
+      miss: listeners('miss'),
+      load: listeners('load'),
+      set: listeners('set'),
+      delete: listeners('delete'),
+      evict: listeners('evict'),
+      error: listeners('error'),
+      breaker: listeners('breaker'),
+    };
+  }
+
+  /** Gives `error` to the listeners here, or else to a nested strategy's, or else to the log. */
+  report(error: CacheError): void {
+    const listening = [this, ...this.nested].find(({ events }) => events.error.active);
+    if (listening) listening.events.error.emit(error);
+    else this.log.warn(error.message);
+  }
+
+  /** Reports a failure that is no tier's, as `what` followed by the cause's message. */
+  reportFailure(operation: string, what: string, cause: unknown): undefined {
+    const reason = messageOf(cause);
+    this.report(new CacheError(`tiercache: ${what}: ${reason}`, { operation, cause }));
+  }
+}
