@@ -1,0 +1,141 @@
+import { KeyMaker } from '../keys/key-maker.js';
+import { UnkeyableError } from '../keys/unkeyable-error.js';
+import type { Engine } from '../strategy/engine.js';
+import { deleteKeys, deletePrefix, deleteTags, setItems } from '../strategy/invalidation.js';
+import { deleteOwned } from '../strategy/listing.js';
+import type { ILoadOptions } from '../strategy/options.js';
+import { parseTags } from '../strategy/settings.js';
+import type { ISite } from '../strategy/site.js';
+import type { View } from '../strategy/view.js';
+import { CacheError } from '../support/errors.js';
+import { andThen, isThenable, type MaybePromise } from '../support/maybe-async.js';
+import type { CachedMethod } from './cached-method.js';
+import { instanceIdOf, namesOf } from './naming.js';
+import { isEvictedWhole } from './registry.js';
+
+/** A cached method as it runs on one class (or instance) and one cache: its keys and its entries. */
+export class Binding {
+  readonly engine: Engine;
+  readonly site: ISite;
+  readonly className: string;
+  readonly label: string;
+  readonly isOverridden: boolean;
+  readonly keyParameters: number[] | undefined;
+  private readonly keys: KeyMaker;
+  /** Goes before every key under `scope: 'instance'`. */
+  private readonly instance: string;
+  /** The tag of all its entries, if they are evicted together and no prefix can find them. */
+  private readonly groupTag: string | undefined;
+
+  constructor(
+    readonly method: CachedMethod,
+    readonly view: View,
+    self: unknown,
+  ) {
+    const { className, label, definedAs, isOverridden } = namesOf(method, self, view);
+    const { writable } = (this.engine = view.engine);
+    this.className = className;
+    this.label = label;
+    this.isOverridden = isOverridden;
+    this.keyParameters = method.decorated.keyParameters?.();
+    this.instance = method.options.scope === 'instance' ? `#${instanceIdOf(self as object)}:` : '';
+    this.keys = new KeyMaker(view.storedKey(`${label}:${this.instance}`));
+
+    const group = this.instance + (method.hasWholeKey ? definedAs : label);
+    const needsTag =
+      isEvictedWhole(self, method.name) &&
+      writable.every(({ isBare }) => !isBare) &&
+      (method.hasWholeKey || writable.some((tier) => !tier.canDelete(this.keys.prefix)));
+    this.groupTag = needsTag ? `method:${group}` : undefined;
+    const caller = {
+      label,
+      methodName: String(method.name),
+      identity: method,
+      owner: method.hasWholeKey && !needsTag ? group : undefined,
+    };
+    const options = withTag(method.loadOptions, view, this.groupTag);
+    this.site = view.createSite(options, method.spec.isSync, caller, method.limiters);
+  }
+
+  /** The stored key of a call; `undefined` if the call is not to be cached. */
+  keyOf(self: unknown, args: unknown[]): MaybePromise<string | undefined> {
+    const { keyParameters, method } = this;
+    const keyed = keyParameters ? keyParameters.map((index) => args[index]) : args;
+    if (!method.hasWholeKey) return this.defaultKey(keyed);
+    const made: unknown = method.options.key
+      ? method.options.key.apply(self, args)
+      : method.spec.keyStrategy!.getKey(this.className, String(method.name), keyed);
+    if (!isThenable(made)) return this.wholeKey(made);
+    if (!method.spec.isSync) return Promise.resolve(made).then((key) => this.wholeKey(key));
+    throw new TypeError(
+      `tiercache: the key of ${this.label} is a promise, but the call is synchronous`,
+    );
+  }
+
+  /** `Class:method:` and then `args`. Arguments that cannot be keyed get one warning and no key. */
+  defaultKey(args: readonly unknown[]): string | undefined {
+    try {
+      return this.keys.keyOf(args);
+    } catch (error) {
+      if (this.method.hasWarnedOfKey) return undefined;
+      this.method.hasWarnedOfKey = true;
+      const reason =
+        error instanceof UnkeyableError ? error.message : 'a getter or toJSON that throws';
+      const message =
+        `tiercache: ${this.label} ran uncached, as its arguments hold ${reason}. ` +
+        'Make its key with the key option, or mark the parameters that matter with @CacheKey.';
+      this.engine.telemetry.report(new CacheError(message, { operation: 'key' }));
+      return undefined;
+    }
+  }
+
+  /** The stored form of a key that the user's function made. */
+  wholeKey(key: unknown): string | undefined {
+    if (key === undefined || key === null) return undefined;
+    const stored = this.view.storedKey(key);
+    return this.instance === '' ? stored : this.view.storedKey(this.instance + String(key));
+  }
+
+  /** Drops the entries of one call. */
+  invalidate(self: unknown, args: unknown[]): MaybePromise<void> {
+    return andThen(this.keysOf(self, args), (keys) =>
+      deleteKeys(this.engine, [...new Set(keys.filter((key) => key !== undefined))]),
+    );
+  }
+
+  /** Drops the entries of every call. */
+  invalidateAll(): MaybePromise<void> {
+    const { engine, view, groupTag, site } = this;
+    if (groupTag !== undefined) return deleteTags(engine, view.space, [groupTag]);
+    const { owner } = site.caller!;
+    if (owner !== undefined) return deleteOwned(engine, view.space, owner);
+    // The bracket keeps the name "users" from reaching the entries of "users:byEmail".
+    return deletePrefix(engine, `${this.keys.prefix}[`);
+  }
+
+  /** Stores `result` as what a call with `args` returns. */
+  put(self: unknown, args: unknown[], result: unknown): MaybePromise<void> {
+    const values = this.method.spec.batch?.valuesOf(this, args, result) ?? [result];
+    return andThen(this.keysOf(self, args), (keys) => {
+      const items = keys.flatMap((key, i) =>
+        key === undefined ? [] : { key, content: values[i] },
+      );
+      return setItems(this.engine, this.site, items, args);
+    });
+  }
+
+  private keysOf(self: unknown, args: unknown[]): MaybePromise<(string | undefined)[]> {
+    const { batch } = this.method.spec;
+    return batch ? batch.keysOf(this, self, args) : andThen(this.keyOf(self, args), (key) => [key]);
+  }
+}
+
+function withTag(options: ILoadOptions, view: View, tag: string | undefined): ILoadOptions {
+  if (tag === undefined) return options;
+  const tags = options.tags ?? view.defaults.tags ?? [];
+  if (typeof tags !== 'function') return { ...options, tags: [...tags, tag] };
+  return {
+    ...options,
+    tags: (value, ...args) => [...parseTags(tags(value, ...args), 'what tags() returns'), tag],
+  };
+}

@@ -1,0 +1,17 @@
+// `DISABLE_CACHE_DECORATOR`. Reading `process.env` costs more than a whole hit.
+
+let enabledAt = -1;
+
+/** Whether caching is switched off, read afresh. */
+export function isDisabled(): boolean {
+  const isOff = typeof process !== 'undefined' && !!process.env?.DISABLE_CACHE_DECORATOR;
+  if (isOff) enabledAt = -1;
+  return isOff;
+}
+
+/** The same for a hit at the time `now`: an "on" is believed for the rest of its millisecond. */
+export function isDisabledAt(now: number): boolean {
+  if (now === enabledAt) return false;
+  enabledAt = now;
+  return isDisabled();
+}

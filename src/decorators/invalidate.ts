@@ -1,0 +1,38 @@
+import type { MaybePromise } from '../support/maybe-async.js';
+import type { Binding } from './binding.js';
+import type { ArgumentsOf, MethodName } from './method-types.js';
+import { classOf } from './naming.js';
+import { cachedMethodsOf } from './registry.js';
+
+/** Drops the entry of one call of a cached method. It rejects if a tier could not be reached. */
+export async function invalidate<Service extends object, Name extends MethodName<Service>>(
+  service: Service,
+  method: Name,
+  ...args: ArgumentsOf<Service, Name>
+): Promise<void> {
+  await forEach(bindingsOf(service, method), (binding) => binding.invalidate(service, args));
+}
+
+/** Drops the entries of all calls of a cached method. Every tier must be able to list its keys. */
+export async function invalidateAll<Service extends object>(
+  service: Service,
+  method: MethodName<Service>,
+): Promise<void> {
+  await forEach(bindingsOf(service, method), (binding) => binding.invalidateAll());
+}
+
+/** The bindings of the method `name` of `self`: those of the base classes that it overrides first. */
+export function bindingsOf(self: unknown, name: PropertyKey): Binding[] {
+  const methods = cachedMethodsOf(self, typeof name === 'number' ? String(name) : name);
+  if (methods.length > 0) return methods.map((method) => method.bindingFor(self));
+  const owner = (classOf(self) as { name?: string } | undefined)?.name ?? String(self);
+  throw new TypeError(`tiercache: ${owner} has no cached method "${String(name)}"`);
+}
+
+/** Starts on every binding at once, so that none is refilled from another that is not yet done. */
+function forEach(
+  bindings: Binding[],
+  action: (binding: Binding) => MaybePromise<void>,
+): Promise<unknown> {
+  return Promise.all(bindings.map(async (binding) => action(binding)));
+}

@@ -1,0 +1,85 @@
+import { MemoryStorage } from '../storage/memory/memory-storage.js';
+import { ExpirationStrategy } from '../strategy/expiration-strategy.js';
+import type { ILoadOptions, SyncLoadOptions } from '../strategy/options.js';
+import type { CacheTiers, IfSynchronous } from '../strategy/tier-types.js';
+import { invalidOption } from '../support/errors.js';
+import type { MaybePromise } from '../support/maybe-async.js';
+import { CachedMethod } from './cached-method.js';
+import { disguise, type AnyFunction } from './disguise.js';
+import type { IKeyOptions } from './options.js';
+import { asyncWrapper, syncWrapper } from './wrappers.js';
+
+/** Where a memoized function keeps its results, and under which keys. */
+export interface IMemoizeOptions<Args extends unknown[], Cache> extends Omit<
+  IKeyOptions<Args>,
+  'scope'
+> {
+  /** Default: a private memory tier of 10,000 entries. */
+  cache?: Cache;
+}
+
+/** A memoized function. `Done` is what its invalidations return. */
+export interface IMemoized<Args extends unknown[], Result, Done> {
+  (...args: Args): Result;
+  /** Drops the entry of the call with `args`. */
+  invalidate(...args: Args): Done;
+  /** Drops the entries of all calls. */
+  clear(): Done;
+}
+
+const PRIVATE_MAX = 10_000;
+
+/** `@Cache` for a plain function. */
+export function memoize<Args extends unknown[], Result>(
+  fn: (...args: Args) => Result,
+  options?: NoInfer<ILoadOptions<Awaited<Result>, Args> & IMemoizeOptions<Args, CacheTiers>>,
+): IMemoized<Args, Promise<Awaited<Result>>, Promise<void>> {
+  const { wrapper, invalidate, clear } = build('memoize', fn, options, false);
+  return Object.assign(wrapper, {
+    invalidate: async (...args: Args) => invalidate(args),
+    clear: async () => clear(),
+  });
+}
+
+/** `@SyncCache` for a plain function. */
+export function memoizeSync<Args extends unknown[], Result, Tiers extends CacheTiers = never>(
+  fn: (...args: Args) => Result,
+  options?: NoInfer<SyncLoadOptions<Result, Args>> &
+    IMemoizeOptions<NoInfer<Args>, Tiers & IfSynchronous<Tiers>>,
+): IMemoized<Args, Result, void> {
+  const { wrapper, invalidate, clear } = build('memoizeSync', fn, options, true);
+  return Object.assign(wrapper, {
+    invalidate: (...args: Args) => void invalidate(args),
+    clear: () => void clear(),
+  });
+}
+
+interface IParts {
+  wrapper: AnyFunction;
+  invalidate(args: unknown[]): MaybePromise<void>;
+  clear(): MaybePromise<void>;
+}
+
+function build(title: string, fn: AnyFunction, given: object | undefined, isSync: boolean): IParts {
+  if (typeof fn !== 'function') throw invalidOption(`what ${title} is given`, 'a function', fn);
+  if (given !== undefined && typeof given !== 'object') {
+    throw invalidOption('options', 'an object such as { ttl: 60 }', given);
+  }
+  const { cache = new ExpirationStrategy(new MemoryStorage({ max: PRIVATE_MAX })), ...options } = {
+    ...given,
+  } as { cache?: unknown };
+  const cached = new CachedMethod({ title, isSync, cache, options }, { method: fn, name: fn.name });
+  const wrapper = (isSync ? syncWrapper : asyncWrapper)(cached);
+  disguise(wrapper, fn);
+  // Bound now, so that names are claimed in the order of the source and not of the first calls.
+  const binding = cached.bindingFor(undefined);
+  const checked = (): typeof binding => {
+    if (isSync) binding.engine.assertSynchronous(true);
+    return binding;
+  };
+  return {
+    wrapper,
+    invalidate: (args) => checked().invalidate(undefined, args),
+    clear: () => checked().invalidateAll(),
+  };
+}

@@ -1,0 +1,107 @@
+import type { IMultiCacheKeyStrategy } from '../keys/key-strategy.js';
+import { isolated } from '../strategy/policies/clone.js';
+import { getMany } from '../strategy/read-path/calls.js';
+import type { IBatchLoader } from '../strategy/read-path/job.js';
+import { getOrCreate } from '../support/collections.js';
+import { Meter } from '../telemetry/meters.js';
+import { BatchShape, type ElementKey } from './batch-shape.js';
+import type { Binding } from './binding.js';
+import { CachedMethod } from './cached-method.js';
+import { methodDecorator, type IMethodDecorator } from './dialect.js';
+import { isDisabled } from './disabled.js';
+import type { CacheSource, IMultiCacheOptions } from './options.js';
+
+/**
+ * Caches each element of an array argument by itself. The method gets only the elements that no
+ * tier has, once each, and the caller gets one value for each element, in order.
+ *
+ * @param parameterIndex The position of the array among the method's parameters.
+ * @param key Makes an element's whole key. The default covers the element and the other arguments.
+ */
+export function MultiCache(
+  tiers: CacheSource,
+  parameterIndex = 0,
+  key?: ElementKey | IMultiCacheKeyStrategy,
+  options?: IMultiCacheOptions,
+): IMethodDecorator {
+  const { matchBy, ...rest } = options ?? {};
+  if ('key' in rest) throw new TypeError('tiercache: @MultiCache takes key as its third argument');
+  const batch = new BatchShape(parameterIndex, key, matchBy);
+  const given = typeof options === 'object' ? rest : options;
+  const spec = { title: '@MultiCache', isSync: false, cache: tiers, options: given, batch };
+  return methodDecorator(spec.title, (decorated) => {
+    const cached = new CachedMethod(spec, decorated);
+    const name = String(decorated.name);
+    return (cached.wrapper = async function (this: unknown, ...args: unknown[]): Promise<unknown> {
+      if (!isDisabled()) return call(batch, cached.bindingFor(this), this, args);
+      const result: unknown = await decorated.method.apply(this, args);
+      // Callers count on the order, whether the cache is on or off.
+      return matchBy ? batch.align(name, batch.elementsOf(name, args), result) : result;
+    });
+  });
+}
+
+async function call(
+  batch: BatchShape,
+  binding: Binding,
+  self: unknown,
+  args: unknown[],
+): Promise<unknown[]> {
+  const { engine, site, label } = binding;
+  const given = batch.elementsOf(label, args);
+  const elements: unknown[] = [];
+  const keys: (string | undefined)[] = [];
+  const [byKey, byElement] = [new Map<unknown, number>(), new Map<unknown, number>()];
+  const places = batch.keysFor(binding, self, args, given, 'read').map((key, i) =>
+    getOrCreate(key === undefined ? byElement : byKey, key ?? given[i], () => {
+      keys.push(key);
+      return elements.push(given[i]) - 1;
+    }),
+  );
+  const load = async (indexes: number[]): Promise<unknown[]> => {
+    const missing = indexes.map((index) => elements[index]);
+    // The method gets an array of its own, as it may sort or empty it.
+    const methodArgs = batch.argsWith(args, [...missing]);
+    return batch.align(
+      label,
+      missing,
+      await binding.method.decorated.method.apply(self, methodArgs),
+    );
+  };
+  const writeKeysOf = (indexes: number[]): (string | undefined)[] =>
+    batch.keysFor(
+      binding,
+      self,
+      args,
+      indexes.map((index) => elements[index]),
+      'write',
+    );
+  const loader = batch.hasPhases ? withWriteKeys(binding, args, keys, writeKeysOf, load) : { load };
+  const values = await getMany(engine, site, keys, loader, args);
+  return places.map((place) => isolated(values[place], site.settings));
+}
+
+/** An element whose write key is not its read key is loaded, and fenced, under the write key. */
+function withWriteKeys(
+  { engine, site }: Binding,
+  args: unknown[],
+  readKeys: (string | undefined)[],
+  writeKeysOf: (indexes: number[]) => (string | undefined)[],
+  load: (indexes: number[]) => Promise<unknown[]>,
+): IBatchLoader {
+  const moved = new Set<number>();
+  return {
+    keeps: (index) => !moved.has(index),
+    load(indexes) {
+      const otherKeys = writeKeysOf(indexes).map((key, i) => {
+        if (key === readKeys[indexes[i]]) return undefined;
+        moved.add(indexes[i]);
+        return key;
+      });
+      if (otherKeys.every((key) => key === undefined)) return load(indexes);
+      // The outer load has had its turn and is being counted.
+      const inner = { ...site, limiter: undefined, meter: new Meter(undefined, undefined) };
+      return getMany(engine, inner, otherKeys, { load: () => load(indexes) }, args, 'reload');
+    },
+  };
+}

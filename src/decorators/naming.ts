@@ -1,0 +1,98 @@
+// What stands before the arguments in a key, so that calls that differ never share one.
+import type { View } from '../strategy/view.js';
+import { getOrCreate, trim } from '../support/collections.js';
+import { CacheError } from '../support/errors.js';
+import { processWide } from '../support/process-wide.js';
+import { randomId } from '../support/random-id.js';
+import type { CachedMethod } from './cached-method.js';
+import { cachedMethodsOf, chainOf } from './registry.js';
+
+/** What a method is called when it runs on one class. */
+export interface INames {
+  /** For a key strategy. */
+  readonly className: string;
+  /** `Class:method`, or what takes its place. */
+  readonly label: string;
+  /** The label that it has in the class that defines it. */
+  readonly definedAs: string;
+  /** On this class it is reached only through `super`, from a cached override. */
+  readonly isOverridden: boolean;
+}
+
+/** The class that a method is called on. */
+export function classOf(self: unknown): object | undefined {
+  return typeof self === 'function' ? self : (self as object | undefined)?.constructor;
+}
+
+/** The names of `method` when it is called on `self`. */
+export function namesOf(method: CachedMethod, self: unknown, view: View): INames {
+  const { options, name } = method;
+  if (!method.isMember) {
+    const label = options.name ?? labelOfFunction(method, view);
+    return { className: '', label, definedAs: label, isOverridden: false };
+  }
+  const receiver = Object(self) === self ? self : method.firstHolder;
+  const owner = classOf(receiver);
+  const definer = classOf(definerOf(method, receiver)) ?? owner;
+  // A static method and an instance method may have one name.
+  const isStaticTwin = typeof receiver === 'function' && name in Object(receiver.prototype);
+  const overrides = cachedMethodsOf(receiver, name).filter((it) => it.overrides(method)).length;
+  const className = nameOf(owner) + (isStaticTwin ? '.static' : '') + '.super'.repeat(overrides);
+  const label =
+    options.name === undefined
+      ? `${className}:${String(name)}`
+      : options.name + (owner === definer ? '' : `@${className}`);
+  if (owner && !method.hasWholeKey && options.scope !== 'instance' && !claim(view, label, owner)) {
+    warnOfTwin(view, `two different classes use the name ${label} on one cache, and share entries`);
+  }
+  const definedAs = options.name ?? `${nameOf(definer)}:${String(name)}`;
+  return { className, label, definedAs, isOverridden: overrides > 0 };
+}
+
+function nameOf(owner: object | undefined): string {
+  const name = (owner as { name?: unknown } | undefined)?.name;
+  return typeof name === 'string' && name !== '' ? name : 'anonymous';
+}
+
+/** A standard decorator is not told its class, and another decorator may hide the wrapper. */
+function definerOf(method: CachedMethod, self: unknown): object | undefined {
+  const holders = [...chainOf(self)].filter((holder) => Object.hasOwn(holder, method.name));
+  const holds = (holder: object): boolean =>
+    Object.getOwnPropertyDescriptor(holder, method.name)!.value === method.wrapper;
+  return holders.find(holds) ?? holders.at(-1);
+}
+
+/** Closures from one factory have one name and differ, so only the first keeps the plain name. */
+function labelOfFunction(method: CachedMethod, view: View): string {
+  const label = `memoize:${String(method.name)}`;
+  if (method.hasWholeKey || (method.name !== '' && claim(view, label, method))) return label;
+  if (method.name !== '') {
+    warnOfTwin(
+      view,
+      `two functions use the name ${label}, so other processes cannot share the second`,
+    );
+  }
+  return `${label}#${randomId()}`;
+}
+
+const MAX_CLAIMS = 10_000;
+const claims = processWide('claims', () => new WeakMap<object, Map<string, WeakRef<object>>>());
+
+/** Whether `label` is free on this cache, or already belongs to `owner`. */
+function claim({ engine, space }: View, label: string, owner: object): boolean {
+  const owners = getOrCreate(claims, engine.tiers.at(-1)?.guard ?? engine, () => new Map());
+  trim(owners, MAX_CLAIMS);
+  return getOrCreate(owners, space + label, () => new WeakRef(owner)).deref() === owner;
+}
+
+function warnOfTwin(view: View, problem: string): void {
+  const message = `tiercache: ${problem}. Give each its own with the name option.`;
+  view.engine.telemetry.report(new CacheError(message, { operation: 'key' }));
+}
+
+const instanceIds = processWide('instanceIds', () => new WeakMap<object, string>());
+
+/** What tells the instance `self` from every other, in any process. */
+export function instanceIdOf(self: object): string {
+  return getOrCreate(instanceIds, self, randomId);
+}

@@ -1,0 +1,45 @@
+// Which methods of which classes are cached.
+import { getOrCreate } from '../support/collections.js';
+import { processWide } from '../support/process-wide.js';
+import type { CachedMethod } from './cached-method.js';
+
+type Name = string | symbol;
+
+const registry = processWide('methods', () => ({
+  cached: new WeakMap<object, Set<CachedMethod>>(),
+  evictedWhole: new WeakMap<object, Set<Name>>(),
+  count: 0,
+}));
+
+/** A number that is higher for each later decoration, so higher for an override than its base. */
+export function nextSerial(): number {
+  return ++registry.count;
+}
+
+/** Notes that `holder` has the cached `method`. */
+export function registerCached(holder: object, method: CachedMethod): void {
+  getOrCreate(registry.cached, holder, () => new Set()).add(method);
+}
+
+/** Notes that a method of `holder` evicts all calls of the method `name`. */
+export function registerEvictedWhole(holder: object, name: Name): void {
+  getOrCreate(registry.evictedWhole, holder, () => new Set()).add(name);
+}
+
+/** `self` and all that it inherits from. */
+export function* chainOf(self: unknown): Generator<object> {
+  for (let link = self; Object(link) === link; link = Object.getPrototypeOf(link)) {
+    yield link as object;
+  }
+}
+
+/** The cached methods called `name` that `self` has or inherits, the base class's first. */
+export function cachedMethodsOf(self: unknown, name: Name): CachedMethod[] {
+  const all = [...chainOf(self)].flatMap((holder) => [...(registry.cached.get(holder) ?? [])]);
+  return [...new Set(all)].filter((it) => it.name === name).sort((a, b) => a.serial - b.serial);
+}
+
+/** Whether some method of `self` evicts all calls of its method `name`. */
+export function isEvictedWhole(self: unknown, name: Name): boolean {
+  return [...chainOf(self)].some((holder) => registry.evictedWhole.get(holder)?.has(name));
+}

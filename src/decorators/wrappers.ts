@@ -1,0 +1,79 @@
+// What runs in place of a cached method or function: work out the key, then ask the strategy.
+import { getOne, getOneSync } from '../strategy/read-path/calls.js';
+import type { Binding } from './binding.js';
+import type { CachedMethod } from './cached-method.js';
+import { isDisabled, isDisabledAt } from './disabled.js';
+import type { AnyFunction } from './disguise.js';
+
+/** The wrapper of `@Cache` and `memoize`. It is no async function: a hit needs no async frame. */
+export function asyncWrapper(cached: CachedMethod): AnyFunction {
+  const { method } = cached.decorated;
+  return (cached.wrapper = function (this: unknown, ...args: unknown[]): Promise<unknown> {
+    try {
+      const now = Date.now();
+      if (isDisabledAt(now)) return Promise.resolve(method.apply(this, args));
+      const binding = cached.bindingFor(this);
+      const key = binding.keyOf(this, args);
+      if (typeof key === 'object') return callWhenKeyed(binding, key, this, args);
+      const held = peek(binding, key, now);
+      if (held) return Promise.resolve(held.content);
+      return callPastShortcut(binding, key, this, args, held === null);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  });
+}
+
+/** The wrapper of `@SyncCache` and `memoizeSync`. */
+export function syncWrapper(cached: CachedMethod): AnyFunction {
+  const { method } = cached.decorated;
+  return (cached.wrapper = function (this: unknown, ...args: unknown[]): unknown {
+    const now = Date.now();
+    if (isDisabledAt(now)) return method.apply(this, args);
+    const binding = cached.bindingFor(this);
+    const key = binding.keyOf(this, args) as string | undefined;
+    const held = peek(binding, key, now);
+    if (held) return held.content;
+    if (key === undefined || isDisabled()) return method.apply(this, args);
+    const { engine, site } = binding;
+    return getOneSync(engine, site, key, loaderOf(binding, this, args), args, held === null);
+  });
+}
+
+function peek(
+  { engine, site }: Binding,
+  key: string | undefined,
+  now: number,
+): { content: unknown } | null | undefined {
+  if (key === undefined || !site.hasPlainHits) return undefined;
+  const held = engine.peek(key, now);
+  if (held) site.meter.instantHits++;
+  return held;
+}
+
+function callPastShortcut(
+  binding: Binding,
+  key: string | undefined,
+  self: unknown,
+  args: unknown[],
+  missedFront: boolean,
+): Promise<unknown> {
+  const loader = loaderOf(binding, self, args);
+  if (key === undefined || isDisabled()) return Promise.resolve(loader());
+  return getOne(binding.engine, binding.site, key, loader, args, missedFront);
+}
+
+// Closures are made out here: one inside a wrapper would cost every hit a context.
+
+function loaderOf(binding: Binding, self: unknown, args: unknown[]): () => unknown {
+  return () => binding.method.decorated.method.apply(self, args);
+}
+
+function callWhenKeyed(
+  binding: Binding,
+  key: Promise<string | undefined>,
+  self: unknown,
+  args: unknown[],
+): Promise<unknown> {
+  return key.then((made) => callPastShortcut(binding, made, self, args, false));
+}
