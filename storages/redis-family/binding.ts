@@ -32,6 +32,8 @@ export interface IBinding {
   readonly readsReplicas: boolean;
   /** What the client says about itself. Not every client tells a reconnect from a connect. */
   status(): 'ready' | 'connecting' | 'reconnecting' | 'ended';
+  /** Whether the primary of `slot` is known to be unreachable, though other nodes are not. */
+  isSlotDown?(slot: number): boolean;
   /** Connects a client that is waiting for its first command. */
   wake?(): void;
   /** Sends a command to the primary of `slot`. With `asBytes`, text replies come as buffers. */

@@ -1,5 +1,7 @@
 import { messageOf } from '../../src/support/errors.js';
 
+const DENIAL = /NOPERM|unknown (redis )?command|(command|scripting).* (disabled|not allowed)/i;
+
 /**
  * A copy of a client's error that is safe to pass on. The original carries the command's
  * arguments, which are cached values or a password, and the server quotes them too.
@@ -17,9 +19,7 @@ export function rethrow(error: unknown): never {
 
 /** Whether the server denied a command, or has had it renamed, as opposed to failing. */
 export function isForbidden(error: unknown): boolean {
-  return /NOPERM|unknown (redis )?command|can't (run|publish)|ACL failure|not allowed|disabled/i.test(
-    messageOf(error),
-  );
+  return DENIAL.test(sanitize(error).message);
 }
 
 /** Whether it was scripting as such that the server denied, and not a key or an inner command. */

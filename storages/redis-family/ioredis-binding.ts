@@ -17,6 +17,7 @@ export interface IIORedisClient {
 interface IClient extends IEmitter {
   status: string;
   isCluster?: boolean;
+  manuallyClosing?: boolean;
   options: {
     keyPrefix?: string | Buffer;
     scaleReads?: unknown;
@@ -55,9 +56,10 @@ function call(client: IClient, method: string, args: Argument[]): Promise<unknow
   );
 }
 
-function statusOf({ status }: IClient): ReturnType<IBinding['status']> {
+function statusOf({ status, manuallyClosing }: IClient): ReturnType<IBinding['status']> {
   if (status === 'ready') return 'ready';
-  if (status === 'end') return 'ended';
+  // A Cluster of ioredis 5 that has been disconnected stays at 'close'.
+  if (status === 'end' || (status === 'close' && manuallyClosing)) return 'ended';
   return ['wait', 'connecting', 'connect'].includes(status) ? 'connecting' : 'reconnecting';
 }
 

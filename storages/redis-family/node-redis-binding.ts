@@ -34,6 +34,8 @@ export interface INodeClient extends ICommon {
 
 interface IClusterNode {
   client?: INodeClient | Promise<INodeClient>;
+  /** Set from version 5 on, during the node's first connect. */
+  connectPromise?: unknown;
 }
 
 interface ICluster extends ICommon {
@@ -54,6 +56,7 @@ type AnyClient = INodeClient | ICluster | ISentinel;
 /** What differs between the three topologies. */
 interface IRouting {
   status?: IBinding['status'];
+  isSlotDown?: IBinding['isSlotDown'];
   send(args: Argument[], options: object, slot?: number): Promise<unknown>;
   /** The primaries of a Cluster. */
   nodes?(): Promise<INodeClient[]>;
@@ -63,6 +66,8 @@ interface IRouting {
 
 // Version 4 reads the first option and later ones the second; 36 is the RESP type of a bulk string.
 const AS_BYTES = { returnBuffers: true, typeMapping: { 36: Buffer } };
+/** Version 6 times each command's wait for a connection, at a tenth of the cost of a read. */
+const AS_BYTES_UNTIMED = { ...AS_BYTES, timeout: undefined };
 const AS_TEXT = { returnBuffers: false, typeMapping: {} };
 
 /** Closes a client without waiting for the server. */
@@ -70,8 +75,11 @@ export function destroyClient(client: INodeClient): void {
   void attempt(() => (client.destroy ? client.destroy() : client.disconnect()), ignore);
 }
 
+function isDown(node: IClusterNode | undefined): boolean {
+  return !node?.connectPromise && (node?.client as ICommon | undefined)?.isReady === false;
+}
+
 function clusterRouting(cluster: ICluster): IRouting {
-  const isDown = ({ client }: IClusterNode): boolean => (client as ICommon)?.isReady === false;
   const anyNode = async (): Promise<INodeClient> => {
     const live = cluster.masters.filter((node) => !isDown(node));
     return cluster.nodeClient(anyOf(live.length > 0 ? live : cluster.masters));
@@ -81,7 +89,7 @@ function clusterRouting(cluster: ICluster): IRouting {
       if (!cluster.isOpen) return 'ended';
       const { masters } = cluster;
       if (masters.length === 0 || cluster.isReady === false) return 'connecting';
-      return masters.every(isDown) ? 'connecting' : 'ready';
+      return masters.every(isDown) ? 'reconnecting' : 'ready';
     },
     // Straight to the node: version 6 routes some commands faster than others, which reorders them.
     async send(args, options, slot) {
@@ -96,7 +104,11 @@ function clusterRouting(cluster: ICluster): IRouting {
         return cluster.sendCommand(saltFor(slot), false, args, options);
       }
     },
-    nodes: () => Promise.all(cluster.masters.map((node) => cluster.nodeClient(node))),
+    isSlotDown: (slot) => isDown(cluster.slots[slot]?.master),
+    async nodes() {
+      if (cluster.masters.some(isDown)) throw new Error('a primary of the cluster is unreachable');
+      return Promise.all(cluster.masters.map((node) => cluster.nodeClient(node)));
+    },
     anyNode,
   };
 }
@@ -151,8 +163,10 @@ function subscribe(routing: IRouting, channels: string[], events: ISubscriberEve
 
 function bind(client: AnyClient): IBinding {
   const routing = routingOf(client);
-  const send: IBinding['send'] = (command, args, slot, asBytes) =>
-    routing.send([command, ...args], asBytes ? AS_BYTES : AS_TEXT, slot);
+  const send: IBinding['send'] = (command, args, slot, asBytes) => {
+    const options = !asBytes ? AS_TEXT : client.isReady ? AS_BYTES_UNTIMED : AS_BYTES;
+    return routing.send([command, ...args], options, slot);
+  };
   const sendTo =
     (node: INodeClient): Send =>
     (command, args) =>
@@ -165,6 +179,7 @@ function bind(client: AnyClient): IBinding {
     status:
       routing.status ??
       (() => (!client.isOpen ? 'ended' : client.isReady ? 'ready' : 'connecting')),
+    isSlotDown: routing.isSlotDown,
     send,
     primaries: async () => (routing.nodes ? (await routing.nodes()).map(sendTo) : [send]),
     subscribe: (channels, events) => subscribe(routing, channels, events),

@@ -40,6 +40,9 @@ export function perform<I, R>(
   }
   const results = new Array<R>(items.length);
   const replies = split(session, operation, items).map(async (chunk) => {
+    if (operation.needsConnection && session.link.binding.isSlotDown?.(chunk.slot!)) {
+      throw new Error('a primary of the cluster is unreachable');
+    }
     const reply = await operation.send(session, chunk.items, chunk.slot);
     chunk.positions.forEach((position, index) => (results[position] = reply[index]));
   });

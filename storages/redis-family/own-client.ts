@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { requirePeer } from '../../src/platform/node.js';
 import { invalidOption } from '../../src/support/errors.js';
 import { ignore } from '../../src/support/maybe-async.js';
@@ -28,6 +29,13 @@ function addressOf({ host, port }: IOwnClientOptions): object {
   return { ...(host !== undefined && { host }), ...(port !== undefined && { port: number }) };
 }
 
+/** Node leaves a listener on the signal for every socket, even one that has closed. */
+function forgetSockets(signal: AbortSignal): void {
+  for (const listener of getEventListeners(signal, 'abort')) {
+    signal.removeEventListener('abort', listener as () => void);
+  }
+}
+
 /** Makes a node-redis client that connects at its first use and then retries for ever. */
 export function ownClient({ host, port, ...options }: IOwnClientOptions): IClientSource {
   const { createClient } = requirePeer<{ createClient(options: object): INodeClient }>(
@@ -50,13 +58,17 @@ export function ownClient({ host, port, ...options }: IOwnClientOptions): IClien
     // eslint-disable-next-line preserve-caught-error -- the cause holds the URL and its password
     throw new TypeError(`tiercache: bad RedisStorage options: ${sanitize(error).message}`);
   }
+  client.on('reconnecting', () => forgetSockets(closed.signal));
   const link = Link.to(client, NODE_REDIS.bind);
   return {
     initial: link,
     link() {
       if (closed.signal.aborted) throw new Error('this RedisStorage has been closed');
-      // Failures arrive as `error` events too.
-      if (!client.isOpen) client.connect().catch(ignore);
+      if (!client.isOpen) {
+        forgetSockets(closed.signal);
+        // Failures arrive as `error` events too.
+        client.connect().catch(ignore);
+      }
       return link;
     },
     destroy() {

@@ -1,0 +1,162 @@
+import { inspect } from 'node:util';
+import { Redis } from 'ioredis';
+import { createClient } from 'redis';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import RedisIOStorage from 'tiercache/storages/ioredis';
+import RedisStorage from 'tiercache/storages/redis';
+import ValkeyStorage from 'tiercache/storages/valkey';
+import { startChild } from '../../support/child.js';
+import { redisClient, redisClients, redisCommand } from '../../support/redis-clients.js';
+import { freePort, hasRedis, HOST as host } from '../../support/servers.js';
+import { clientFor, eventually, follow, problemsOf, serverFor } from './harness.js';
+
+const kind = redisClient('ioredis 6');
+const never = (): never => {
+  throw new Error('no client yet');
+};
+
+function closing<S extends { close(): Promise<void> }>(storage: S): S {
+  onTestFinished(() => storage.close());
+  return storage;
+}
+
+test.each([
+  [{ maxAge: -1 }, 'maxAge'],
+  [{ maxAge: 'soon' }, 'maxAge'],
+  [{ keyPrefix: 1 }, 'keyPrefix'],
+  [{ broadcast: 'no' }, 'broadcast'],
+  [{ broadcastTimeout: 0 }, 'broadcastTimeout'],
+  [{ ownsDatabase: 'yes' }, 'ownsDatabase'],
+  [null, 'options'],
+])('the option %j is refused by name', (options, name) => {
+  expect(() => new RedisIOStorage(never, options as never)).toThrow(`${name} must be`);
+});
+
+test('a wrong client or address is refused, without its password', () => {
+  const url = 'redis://:hunter2@127.0.0.1:port';
+  const mistakes = [
+    () => new RedisIOStorage(url as never),
+    () => new ValkeyStorage(createClient() as never),
+    () => new RedisStorage(url as never),
+    () => new RedisStorage({ url }),
+    () => new RedisStorage({ host: url }),
+    () => new RedisStorage({ host, port: 'x' }),
+    () => new RedisStorage({ client: undefined }),
+  ];
+  for (const mistake of mistakes) {
+    const make = vi.fn(mistake);
+    expect(make).toThrow(/^tiercache: /);
+    expect(inspect(make.mock.results, { depth: 9 })).not.toContain('hunter2');
+  }
+});
+
+test('a factory is not called before it is needed, and its failure fails the call', async () => {
+  const factory = vi.fn(never);
+  const [unused, used] = [new ValkeyStorage(factory), new RedisIOStorage(never)];
+  follow(unused);
+  await unused.close();
+  expect([unused.name, used.name, factory.mock.calls]).toEqual(['valkey', 'redis', []]);
+  await expect(used.getItem('k')).rejects.toThrow('no client yet');
+  await expect(used.getItem(1 as never)).rejects.toThrow('a key must be a string');
+});
+
+test('a node-redis client that is not connected says so', async () => {
+  const storage = new RedisStorage(createClient({ socket: { host, port: await freePort() } }));
+  await expect(storage.getItem('k')).rejects.toThrow('connect()');
+});
+
+test('a long outage piles up neither listeners nor reports', async () => {
+  const onWarning = vi.fn();
+  process.on('warning', onWarning);
+  onTestFinished(() => void process.off('warning', onWarning));
+  const reconnectStrategy = vi.fn(() => 1);
+  const socket = { host, port: await freePort(), reconnectStrategy };
+  const storage = closing(new RedisStorage({ socket }));
+  const problems = problemsOf(storage);
+  await expect(storage.getItem('k')).rejects.toThrow('ECONNREFUSED');
+  await eventually(() => expect(reconnectStrategy.mock.calls.length).toBeGreaterThan(30));
+  expect([problems.length, onWarning.mock.calls]).toEqual([1, []]);
+});
+
+describe.skipIf(!hasRedis)('with a server', () => {
+  test('a factory may return a new client, and the subscription moves with it', async () => {
+    const servers = [await serverFor(kind), await serverFor(kind)];
+    const clients = servers.map((server) => clientFor(kind, server));
+    let current = 0;
+    const storage = closing(new RedisIOStorage(() => clients[current].raw));
+    const log = follow(storage);
+    await storage.setItem('k', 1);
+    await eventually(() => expect(log.heard.length).toBeGreaterThan(1));
+    log.gaps = 0;
+    current = 1;
+    expect(await storage.getItem('k')).toBeUndefined();
+    await eventually(() => expect(log.gaps).toBe(1));
+    await clients[1].storage().setItem('moved', 1);
+    await eventually(() => expect(log.keys).toContain('moved'));
+  });
+
+  test.each(redisClients.slice(0, 3))('$name: lazyConnect, auto-pipelining', async (kind) => {
+    const native = { lazyConnect: true, enableAutoPipelining: true };
+    const client = clientFor(kind, await serverFor(kind), { native, keyPrefix: 'app:' });
+    const storage = client.storage({ compress: true });
+    const log = follow(storage);
+    const value = 'x'.repeat(1000);
+    const [, read] = await Promise.all([storage.setItem('k', value), storage.getItem('k')]);
+    expect([read, await client.raw.keys('*')]).toEqual([value, ['app:tiercache:k']]);
+    await storage.setItem('heard', 1);
+    await eventually(() => expect(log.keys.includes('heard') || log.gaps > 0).toBe(true));
+  });
+
+  test('RedisIOStorage takes a typed client', async () => {
+    const { port } = await serverFor(kind);
+    const redis = new Redis({ host, port });
+    onTestFinished(() => redis.disconnect());
+    await new RedisIOStorage(redis).setItem('k', { id: 1 });
+    expect(await redis.get('tiercache:k')).toBe('{"id":1}');
+  });
+
+  test('RedisStorage takes an address, a URL, and options in either place', async () => {
+    const { port } = await serverFor(kind, { password: 'secret' });
+    const url = `redis://:secret@${host}:${port}`;
+    const first = closing(new RedisStorage({ host, port, password: 'secret', keyPrefix: 'p:' }));
+    const second = closing(new RedisStorage({ url }, { keyPrefix: 'p:', maxAge: '1 min' }));
+    const log = follow(second);
+    await second.getItem('k');
+    await eventually(() => expect(log.heard.length).toBeGreaterThan(1));
+    await first.setItem('k', 1);
+    expect([await second.getItem('k'), second.maxAge]).toEqual([1, 60]);
+    expect(await redisCommand({ port, password: 'secret' }, 'keys', '*')).toEqual(['p:k']);
+    await eventually(() => expect(log.keys).toEqual(['k']));
+    await first.disconnect();
+    await expect(first.getItem('k')).rejects.toThrow('has been closed');
+  });
+
+  test('its own client waits for a server that starts late, and again after a crash', async () => {
+    const port = await freePort();
+    const storage = closing(new RedisStorage({ host, port }));
+    problemsOf(storage);
+    await expect(storage.getItem('k')).rejects.toThrow('ECONNREFUSED');
+    const server = await serverFor(kind, { port });
+    await eventually(() => storage.getItem('k'));
+    await server.restart();
+    await eventually(() => storage.setItem('k', 1));
+    expect(await storage.getItem('k')).toBe(1);
+  });
+
+  const states = ['healthy', 'killed', 'frozen', 'never up'];
+  test.each(states.flatMap((state) => ['', 'redis5', 'redis4'].map((folder) => [state, folder])))(
+    'the process exits after close() when the server is %s %s',
+    async (state, folder) => {
+      const server = await serverFor(kind);
+      if (state === 'never up') await server.kill();
+      const fixture = new URL('./fixtures/own-client.ts', import.meta.url);
+      const child = startChild(fixture, { args: [String(server.port), folder] });
+      expect(await child.nextLine()).toBe(state === 'never up' ? 'down' : 'up');
+      if (state === 'killed') await server.kill();
+      if (state === 'frozen') server.freeze();
+      child.process.stdin.end();
+      expect(await child.nextLine()).toBe(state === 'healthy' ? 'written' : 'failed');
+      expect(await child.exited).toMatchObject({ code: 0, stderr: '' });
+    },
+  );
+});
