@@ -46,8 +46,8 @@ export class KeyvStorage
 {
   /** The tier's name in reports and statistics. */
   readonly name: string = 'keyv';
-  /** Other processes may use the same store. */
-  readonly isShared = true;
+  /** Every method answers with a promise. */
+  readonly isSynchronous = false;
   /** The live keys that start with the literal text `prefix`. Only if the store can iterate. */
   readonly keys?: (prefix?: string) => AsyncIterable<string>;
   private readonly problems = new Problems();

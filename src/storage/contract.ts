@@ -97,7 +97,7 @@ export interface IStorageCapabilities {
    * shortest hit path, which passes `Date.now()` to `getItem` as a second argument.
    */
   readonly isSynchronous?: boolean;
-  /** Other processes use the same data, so it is never dropped as a local copy. */
+  /** Every process sees the same data, so it is never dropped as a local copy of a later tier. */
   readonly isShared?: boolean;
   /** The storages that this one is made of, fastest first. A strategy uses them directly. */
   readonly layers?: readonly CacheStorage[];

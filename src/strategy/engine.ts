@@ -1,7 +1,8 @@
 import type { ICacheEntry } from '../storage/contract.js';
+import { isTagKey } from '../storage/shapes.js';
 import { attempt, ignore } from '../support/maybe-async.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
-import { isTagKey, tagKeysOf, type Change } from './key-space.js';
+import { tagKeysOf, type Change } from './key-space.js';
 import { LocalCopies } from './local-copies.js';
 import { Failures } from './policies/failures.js';
 import type { Limiters } from './policies/limiter.js';

@@ -19,19 +19,6 @@ export function endOf({ meta }: ICacheEntry): number {
   return meta === false ? Infinity : meta.createdAt + meta.ttl + (meta.stale ?? 0);
 }
 
-/** Whether `value` has the shape of what a strategy stores. */
-export function isEntry(value: unknown): value is ICacheEntry {
-  if (typeof value !== 'object' || value === null) return false;
-  const { meta, tags, stamps } = value as ICacheEntry;
-  if (tags !== undefined && !isTextList(tags)) return false;
-  if (stamps !== undefined && !isTextList(stamps)) return false;
-  return meta === false || (typeof meta?.createdAt === 'number' && typeof meta.ttl === 'number');
-}
-
-function isTextList(value: unknown): boolean {
-  return Array.isArray(value) && value.every((item) => typeof item === 'string');
-}
-
 /** The same value with another life. Stamps are left out: they belong to one tier. */
 export function withMeta(entry: ICacheEntry, meta: ICacheEntry['meta']): ICacheEntry {
   const copy: ICacheEntry = { content: entry.content, meta };

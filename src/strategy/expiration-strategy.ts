@@ -174,8 +174,7 @@ export class ExpirationStrategy<Tiers extends CacheTiers = any> {
 
   /** A view with keys and tags of its own. It shares this cache's tiers, events and statistics. */
   namespace(name: string): ExpirationStrategy<Tiers> {
-    const namespace = Object.create(ExpirationStrategy.prototype) as ExpirationStrategy<Tiers>;
-    return Object.assign(namespace, { [VIEW]: this[VIEW].nested(asText(name, 'a namespace')) });
+    return strategyOf(this[VIEW].nested(asText(name, 'a namespace')));
   }
 
   /** Listens for `event`, and returns the function that stops it. */
@@ -209,6 +208,11 @@ export class ExpirationStrategy<Tiers extends CacheTiers = any> {
     const { engine, space } = this[VIEW];
     return space === '' ? engine.close() : engine.whenWritten();
   }
+}
+
+/** @internal A strategy over a view that already exists. */
+export function strategyOf(view: View): ExpirationStrategy {
+  return Object.assign(Object.create(ExpirationStrategy.prototype), { [VIEW]: view });
 }
 
 function notALoader(loader: unknown): TypeError {

@@ -3,7 +3,6 @@
 
 const RESERVED = 0x7e;
 const NAMESPACES = /^(?:~ns:[^:]*:)*/;
-const TAG_KEY = /^(?:~ns:[^:]*:)*~tag/;
 
 /** The stored form of a user's key, or of a prefix of keys, within the namespace `space`. */
 export function toStoredKey(space: string, key: string): string {
@@ -44,11 +43,6 @@ export function tagKey(space: string, tag: string): string {
 /** The key that holds the version of a whole namespace, on a storage that cannot list keys. */
 export function namespaceTagKey(space: string): string {
   return `${space}~tag`;
-}
-
-/** Whether `storedKey` holds a version. */
-export function isTagKey(storedKey: string): boolean {
-  return storedKey.charCodeAt(0) === RESERVED && TAG_KEY.test(storedKey);
 }
 
 /** Every version that an entry's tags depend on: a tag can be invalidated from any outer space. */

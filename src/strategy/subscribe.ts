@@ -1,9 +1,9 @@
 import type { IEviction } from '../storage/contract.js';
+import { isTagKey } from '../storage/shapes.js';
 import { invalidOption } from '../support/errors.js';
 import type { Listeners, Unsubscribe } from '../support/listeners.js';
 import type { ICacheEvents } from '../telemetry/events.js';
 import type { Engine } from './engine.js';
-import { isTagKey } from './key-space.js';
 
 /** Adds a listener for one of the engine's events. */
 export function subscribe<Event extends keyof ICacheEvents>(

@@ -4,8 +4,13 @@ import { ThrottledLog, type ILogger } from '../support/throttled-log.js';
 import type { ICacheEvents } from './events.js';
 import { Meters } from './meters.js';
 
-/** Runs `load` inside something, such as a span. */
-export type LoadWrapper = <T>(method: string | undefined, keyCount: number, load: () => T) => T;
+/** Runs `load` inside something, such as a span. `signal` is there if the load can time out. */
+export type LoadWrapper = (
+  method: string | undefined,
+  keyCount: number,
+  load: () => unknown,
+  signal: AbortSignal | undefined,
+) => unknown;
 
 /** One strategy's counters, events and reports. */
 export class Telemetry {

@@ -36,8 +36,8 @@ export class FsJsonStorage
 {
   /** The tier's name in reports and statistics. */
   readonly name: string = 'file';
-  /** Other processes may use the same file. */
-  readonly isShared = true;
+  /** Every method answers with a promise. */
+  readonly isSynchronous = false;
   /** The path given to the constructor. */
   readonly jsonFilePath: string;
   private readonly serializer: Serializer;

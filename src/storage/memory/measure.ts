@@ -1,17 +1,14 @@
 import { CacheRefusalError } from '../../support/errors.js';
-import type { ICacheEntry } from '../contract.js';
+import { isEntry, isTagKey } from '../shapes.js';
 import type { EntryTable } from './entry-table.js';
 import { estimateBytes } from './estimate-bytes.js';
 import type { ISettings } from './settings.js';
-
-/** Where a strategy keeps the version of a tag. */
-const TAG_VERSION_KEY = /^(?:~ns:[^:]*:)*~tag/;
 
 const SAMPLE_SIZE = 256;
 /** Its multiples spread evenly, and fall in step with no pattern in the order of writes. */
 const GOLDEN_RATIO = 0.618033988749895;
 
-/** The bytes that an entry counts for. Throws a `CacheRefusalError` if it cannot be stored. */
+/** The bytes that an entry counts for. Throws a `CacheRefusalError` if that cannot be told. */
 export function measure(key: string, stored: unknown, { sizeOf, maxBytes }: ISettings): number {
   const source = sizeOf ? 'sizeOf' : 'the size estimate';
   let bytes: unknown;
@@ -19,7 +16,7 @@ export function measure(key: string, stored: unknown, { sizeOf, maxBytes }: ISet
     const content = contentOf(stored);
     // `sizeOf` knows only the user's values, and may count in any unit: hence the ceiling.
     bytes =
-      content !== stored && TAG_VERSION_KEY.test(key)
+      content !== stored && isTagKey(key)
         ? Math.min(estimateEntry(content, key), maxBytes / 100)
         : (sizeOf ?? estimateEntry)(content, key);
   } catch (error) {
@@ -31,9 +28,7 @@ export function measure(key: string, stored: unknown, { sizeOf, maxBytes }: ISet
     throw refusal(`${source} must return a finite number, 0 or more, but returned ${result}`);
   }
   // Whole numbers keep the running total exact.
-  const whole = Math.ceil(bytes);
-  if (whole > maxBytes) throw refusal(`its ${whole} bytes are over maxBytes (${maxBytes})`);
-  return whole;
+  return Math.ceil(bytes);
 }
 
 /** The bytes in a table that does not measure its writes, from a sample of fixed size. */
@@ -57,11 +52,7 @@ function estimateEntry(value: unknown, key: string): number {
 
 /** What the user cached: the content of a strategy's entry, or else the stored value itself. */
 function contentOf(stored: unknown): unknown {
-  if (typeof stored !== 'object' || stored === null || !('content' in stored)) return stored;
-  const { meta, content } = stored as ICacheEntry;
-  const isEntry =
-    meta === false || (typeof meta?.createdAt === 'number' && typeof meta.ttl === 'number');
-  return isEntry ? content : stored;
+  return isEntry(stored) && 'content' in stored ? stored.content : stored;
 }
 
 function refusal(reason: string): CacheRefusalError {

@@ -1,5 +1,5 @@
 import { parseDuration, type Duration } from '../../support/duration.js';
-import { invalidOption } from '../../support/errors.js';
+import { CacheRefusalError, invalidOption } from '../../support/errors.js';
 import type { Unsubscribe } from '../../support/listeners.js';
 import type {
   ICacheItem,
@@ -10,6 +10,7 @@ import type {
   ISynchronousCacheType,
 } from '../contract.js';
 import { lifetimeOf } from '../lifetime.js';
+import { Problems } from '../problems.js';
 import { BoundedStore } from './bounded-store.js';
 import { measure, sampleBytes } from './measure.js';
 import { settingsOf, type ISettings } from './settings.js';
@@ -30,6 +31,7 @@ export class MemoryStorage
   readonly isSynchronous = true as const;
   private readonly settings: ISettings;
   private readonly store: BoundedStore;
+  private readonly problems = new Problems();
 
   constructor(options: IMemoryStorageOptions = {}) {
     this.settings = settingsOf(options);
@@ -54,8 +56,8 @@ export class MemoryStorage
   }
 
   /**
-   * Stores `content`; `undefined` deletes the key. A value over `maxBytes` removes the key's old
-   * value and throws a `CacheRefusalError`.
+   * Stores `content`; `undefined` deletes the key. A value over `maxBytes` is reported and not
+   * kept, and the key's old value is removed.
    */
   setItem<T>(key: string, content: T | undefined, options?: ICacheOptions): void {
     this.write(key, content, this.capped(lifetimeOf(options)));
@@ -171,10 +173,20 @@ export class MemoryStorage
     return this.store.listeners.add(listener);
   }
 
+  /** Listens for values that were too large to keep. */
+  onProblem(listener: (error: Error) => void): Unsubscribe {
+    return this.problems.listen(listener);
+  }
+
   private write(key: string, content: unknown, life: number): void {
     if (typeof key !== 'string') throw invalidOption('a key', 'a string', key);
-    if (content === undefined || life <= 0) this.delete(key);
-    else this.store.put(key, content, life, this.store.table.sizes ? this.weigh(key, content) : 0);
+    if (content === undefined || life <= 0) return void this.delete(key);
+    const { maxBytes } = this.settings;
+    const bytes = this.store.table.sizes ? this.weigh(key, content) : 0;
+    if (bytes <= maxBytes) return this.store.put(key, content, life, bytes);
+    // Not an error: a small tier in front of a large one is meant to pass such values on.
+    this.delete(key);
+    this.problems.report(new CacheRefusalError(`a value over maxBytes (${maxBytes}) was not kept`));
   }
 
   private weigh(key: string, content: unknown): number {

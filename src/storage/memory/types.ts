@@ -15,7 +15,7 @@ export type EvictionPolicy = 'adaptive' | 'lru' | 'lfu' | 'fifo' | 'ttl';
 export interface IMemoryStorageOptions {
   /** The most entries to hold. Memory is taken as they arrive, not in advance. */
   max?: number;
-  /** The most bytes to hold, by `sizeOf` or the built-in estimate. A larger value is refused. */
+  /** The most bytes to hold, by `sizeOf` or the built-in estimate. A larger value is not kept. */
   maxBytes?: number;
   /**
    * An entry's size in bytes, asked once for each write. Under a strategy too, `value` is what

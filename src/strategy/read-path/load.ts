@@ -91,7 +91,9 @@ function callLoader(job: Job, flights: Flight[], context: LoadContext, task?: Ta
   const { wrapLoad } = job.engine.telemetry;
   const call = (): unknown =>
     typeof loader === 'function' ? loader(context) : loader.load(flights.map(({ index }) => index));
-  const observed = wrapLoad ? () => wrapLoad(job.site.meter.method, flights.length, call) : call;
+  const { meter, settings } = job.site;
+  const signal = wrapLoad && settings.timeout < Infinity ? context.signal : undefined;
+  const observed = wrapLoad ? () => wrapLoad(meter.method, flights.length, call, signal) : call;
   job.isCallingLoader = true;
   try {
     return task && nesting.current ? nesting.current.run(task, observed) : observed();

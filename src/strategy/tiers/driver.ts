@@ -42,7 +42,8 @@ export class Driver {
     this.coordinator = coordinator;
     this.canList = typeof keys === 'function';
     const isAsyncFunction = (getItem ?? getItems)?.constructor.name === 'AsyncFunction';
-    this.isAsync = isAsyncFunction || (isSynchronous ? false : isShared || undefined);
+    this.isAsync =
+      isAsyncFunction || (isSynchronous === undefined ? isShared || undefined : !isSynchronous);
   }
 
   /** The values under `keys`, in their order. */

@@ -1,7 +1,8 @@
+import { isEntry } from '../../storage/shapes.js';
 import { trim } from '../../support/collections.js';
 import { andThen, attempt, ignore, type MaybePromise } from '../../support/maybe-async.js';
 import { backgroundTimer, type Cancel } from '../../support/timers.js';
-import { endOf, isEntry } from '../entry.js';
+import { endOf } from '../entry.js';
 
 /** Past this many, the oldest entries fall back to the storage's own expiry. */
 const MAX_TIMERS = 250_000;

@@ -1,12 +1,13 @@
 import type { CacheStorage } from '../../storage/contract.js';
 import type { ICoordinatedWrite } from '../../storage/coordinator.js';
+import { isEntry, isTagKey } from '../../storage/shapes.js';
 import { getOrCreate } from '../../support/collections.js';
 import { isRefusal, isTimeout } from '../../support/errors.js';
 import { andThen, attempt, ignore, isThenable } from '../../support/maybe-async.js';
 import type { MaybePromise } from '../../support/maybe-async.js';
 import { processWide } from '../../support/process-wide.js';
-import { isEntry, type IFoundEntry } from '../entry.js';
-import { isTagKey, type Change } from '../key-space.js';
+import { type IFoundEntry } from '../entry.js';
+import { type Change } from '../key-space.js';
 import { Breaker, type Access } from './breaker.js';
 import type { Deadline } from './deadline.js';
 import { Debts } from './debts.js';

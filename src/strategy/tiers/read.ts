@@ -1,5 +1,6 @@
+import { isEntry } from '../../storage/shapes.js';
 import { all, andThen, attempt, ignore, type MaybePromise } from '../../support/maybe-async.js';
-import { endOf, isEntry, metaOf, type IFoundEntry } from '../entry.js';
+import { endOf, metaOf, type IFoundEntry } from '../entry.js';
 import { deletion } from './driver.js';
 import { dropInvalidated } from './stamps.js';
 import type { Tier } from './tier.js';

@@ -1,8 +1,9 @@
 import type { ICacheEntry } from '../../storage/contract.js';
 import type { ICoordinatedWrite } from '../../storage/coordinator.js';
+import { isEntry } from '../../storage/shapes.js';
 import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import { randomId } from '../../support/random-id.js';
-import { endOf, isEntry, metaOf } from '../entry.js';
+import { endOf, metaOf } from '../entry.js';
 import type { Deadline } from './deadline.js';
 import type { Guard } from './guard.js';
 import { tagClock } from './tag-log.js';

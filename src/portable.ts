@@ -1,0 +1,70 @@
+// The public names that work everywhere. This is the entry of the browser build.
+export type { ICodec, IEncryptionOptions, ISerializationOptions } from './codec/options.js';
+export type { ElementKey } from './decorators/batch-shape.js';
+export { Cache, SyncCache } from './decorators/cache.js';
+export { CacheKey, type IMethodDecorator } from './decorators/dialect.js';
+export { CacheEvict, CachePut } from './decorators/evict.js';
+export type { IEvictionTarget } from './decorators/eviction-target.js';
+export { invalidate, invalidateAll } from './decorators/invalidate.js';
+export {
+  memoize,
+  memoizeSync,
+  type IMemoized,
+  type IMemoizeOptions,
+} from './decorators/memoize.js';
+export { MultiCache } from './decorators/multi-cache.js';
+export type {
+  CacheSource,
+  ICacheDecoratorOptions,
+  IKeyOptions,
+  IMultiCacheOptions,
+  SyncCacheOptions,
+} from './decorators/options.js';
+export {
+  JSONStringifyKeyStrategy,
+  type IAsyncKeyStrategy,
+  type IKeyStrategy,
+  type IMultiCacheKeyStrategy,
+  type ISyncKeyStrategy,
+} from './keys/key-strategy.js';
+export type {
+  CacheStorage,
+  IAsynchronousCacheType,
+  ICacheEntry,
+  ICacheItem,
+  ICacheMeta,
+  ICacheOptions,
+  IEviction,
+  IMultiIAsynchronousCacheType,
+  IMultiSynchronousCacheType,
+  IStorageCapabilities,
+  ISynchronousCacheType,
+} from './storage/contract.js';
+export { MemoryStorage } from './storage/memory/memory-storage.js';
+export type {
+  EvictionPolicy,
+  IMemoryItemStats,
+  IMemoryStats,
+  IMemoryStorageOptions,
+} from './storage/memory/types.js';
+export { ExpirationStrategy } from './strategy/expiration-strategy.js';
+export type { HealthStatus, IHealth, ITierHealth } from './strategy/health.js';
+export type { IEntryInfo } from './strategy/inspect.js';
+export type {
+  ILoadContext,
+  ILoadOptions,
+  IStrategyOptions,
+  SyncLoadOptions,
+} from './strategy/options.js';
+export type { CacheTier, CacheTiers } from './strategy/tier-types.js';
+export { readOnly, type IReadOnlyTier } from './strategy/tiers/sources.js';
+export type { Duration } from './support/duration.js';
+export {
+  CacheError,
+  CacheOverloadError,
+  CacheRefusalError,
+  CacheTimeoutError,
+} from './support/errors.js';
+export type { ILogger } from './support/throttled-log.js';
+export type { ICacheEvents } from './telemetry/events.js';
+export type { ICacheStats, ICallStats, ITierStats } from './telemetry/stats.js';

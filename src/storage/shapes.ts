@@ -1,0 +1,22 @@
+// How to tell what a strategy has stored.
+import type { ICacheEntry } from './contract.js';
+
+/** Whether `value` has the shape of what a strategy stores. */
+export function isEntry(value: unknown): value is ICacheEntry {
+  if (typeof value !== 'object' || value === null) return false;
+  const { meta, tags, stamps } = value as ICacheEntry;
+  if (tags !== undefined && !isTextList(tags)) return false;
+  if (stamps !== undefined && !isTextList(stamps)) return false;
+  return meta === false || (typeof meta?.createdAt === 'number' && typeof meta.ttl === 'number');
+}
+
+function isTextList(value: unknown): boolean {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string');
+}
+
+const TAG_KEY = /^(?:~ns:[^:]*:)*~tag/;
+
+/** Whether `storedKey` holds the version of a tag or a namespace, and no user's value. */
+export function isTagKey(storedKey: string): boolean {
+  return storedKey[0] === '~' && TAG_KEY.test(storedKey);
+}

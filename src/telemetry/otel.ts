@@ -1,0 +1,95 @@
+import type * as Api from '@opentelemetry/api';
+import { requirePeer } from '../platform/node.js';
+import type { ExpirationStrategy } from '../strategy/expiration-strategy.js';
+import { viewOf } from '../strategy/view.js';
+import { invalidOption } from '../support/errors.js';
+import { isThenable } from '../support/maybe-async.js';
+import { observeStats } from './otel-metrics.js';
+import type { LoadWrapper } from './telemetry.js';
+
+/** Options of `instrument`. */
+export interface IInstrumentOptions {
+  /** The `cache.name` attribute, which tells several caches apart. Default: `'default'`. */
+  name?: string;
+  /** Default: the global one, which must be registered first. */
+  meterProvider?: Api.MeterProvider;
+  /** Default: the global one. */
+  tracerProvider?: Api.TracerProvider;
+}
+
+/**
+ * Reports a strategy's metrics, and a span for each load, through OpenTelemetry. No attribute
+ * holds a key or a value, and a hit costs nothing more. Returns the function that stops it.
+ */
+export function instrument(
+  strategy: ExpirationStrategy,
+  options: IInstrumentOptions = {},
+): () => void {
+  const telemetry = viewOf(strategy)?.engine.telemetry;
+  if (!telemetry)
+    throw invalidOption('what instrument is given', 'an ExpirationStrategy', strategy);
+  if (telemetry.wrapLoad) throw new Error('tiercache: this strategy is already instrumented');
+  const api = requirePeer<typeof Api>('@opentelemetry/api', 'tiercache/otel');
+  const { name = 'default', meterProvider = api.metrics, tracerProvider = api.trace } = options;
+  const meter = meterProvider.getMeter('tiercache');
+  const attributesOf = (method: string | undefined): Api.Attributes => ({
+    'cache.name': name,
+    'cache.method': method ?? '(direct)',
+  });
+
+  const durations = meter.createHistogram('tiercache.load.duration', {
+    description: 'How long loaders took',
+    unit: 's',
+    advice: { explicitBucketBoundaries: [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 60] },
+  });
+  const stopDurations = strategy.on('load', (load) => {
+    const outcome = 'error' in load ? 'error' : 'ok';
+    durations.record(load.durationMs / 1000, { ...attributesOf(load.method), outcome });
+  });
+  const stopObserving = observeStats(meter, strategy, name, attributesOf);
+  const wrapLoad = (telemetry.wrapLoad = spans(
+    api,
+    tracerProvider.getTracer('tiercache'),
+    attributesOf,
+  ));
+  return () => {
+    stopDurations();
+    stopObserving();
+    if (telemetry.wrapLoad === wrapLoad) telemetry.wrapLoad = undefined;
+  };
+}
+
+function spans(
+  api: typeof Api,
+  tracer: Api.Tracer,
+  attributesOf: (method: string | undefined) => Api.Attributes,
+): LoadWrapper {
+  return (method, keyCount, load, signal) => {
+    const attributes = { ...attributesOf(method), 'cache.key_count': keyCount };
+    return tracer.startActiveSpan('tiercache.load', { attributes }, (span) => {
+      const succeed = (): void => void (span.isRecording() && span.end());
+      const fail = (error: unknown): void => {
+        // Only the kind of error: its message may quote a key.
+        span.setAttribute('error.type', (error as Error | undefined)?.name ?? 'unknown');
+        span.setStatus({ code: api.SpanStatusCode.ERROR });
+        span.end();
+      };
+      const failOnce = (error: unknown): void => void (span.isRecording() && fail(error));
+      signal?.addEventListener('abort', () => failOnce(signal.reason));
+      try {
+        const result = load();
+        if (!isThenable(result)) {
+          succeed();
+          return result;
+        }
+        // Adopted once: some thenables run their query each time that they are awaited.
+        const loading = Promise.resolve(result);
+        loading.then(succeed, failOnce);
+        return loading;
+      } catch (error) {
+        failOnce(error);
+        throw error;
+      }
+    });
+  };
+}

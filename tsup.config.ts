@@ -1,0 +1,41 @@
+import { readdirSync } from 'node:fs';
+import { defineConfig, type Options } from 'tsup';
+
+const storages = readdirSync('storages')
+  .filter((file) => file.endsWith('.ts'))
+  .map((file) => [`storages/${file.slice(0, -3)}`, `storages/${file}`]);
+
+const entry = {
+  index: 'src/index.ts',
+  testing: 'src/testing/index.ts',
+  otel: 'src/telemetry/otel.ts',
+  ...Object.fromEntries(storages),
+};
+
+const common: Options = {
+  format: ['esm', 'cjs'],
+  // Shared chunks give every entry the same classes.
+  splitting: true,
+  removeNodeProtocol: false,
+};
+
+export default defineConfig([
+  { ...common, entry, target: 'node20', dts: true, shims: true },
+  {
+    ...common,
+    entry: { index: 'src/portable.ts', 'storages/web': 'storages/web.ts' },
+    outDir: 'dist/browser',
+    platform: 'browser',
+    target: 'es2021',
+    esbuildPlugins: [
+      {
+        name: 'browser-platform',
+        setup(build) {
+          build.onResolve({ filter: /platform\/node/ }, ({ path, resolveDir, kind }) =>
+            build.resolve(path.replace('platform/node', 'platform/browser'), { resolveDir, kind }),
+          );
+        },
+      },
+    ],
+  },
+]);
