@@ -4,7 +4,8 @@ import { accessSync, constants, existsSync, readdirSync, realpathSync, statSync 
 import { delimiter, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const ROOT = fileURLToPath(new URL('..', import.meta.url));
+/** The project's folder. */
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
 /** The servers that the tests start: each one's command, and its name in each package manager. */
 export const SERVERS = [
@@ -14,16 +15,22 @@ export const SERVERS = [
 
 let isAptUpdated = false;
 
-/** Whether `command` is on the PATH. */
-export function hasCommand(command) {
-  return (process.env.PATH ?? '').split(delimiter).some((folder) => {
+/** The full path of `command`, if it is on the PATH. */
+export function findCommand(command) {
+  const paths = (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, command));
+  return paths.find((path) => {
     try {
-      accessSync(join(folder, command), constants.X_OK);
-      return statSync(join(folder, command)).isFile();
+      accessSync(path, constants.X_OK);
+      return statSync(path).isFile();
     } catch {
       return false;
     }
   });
+}
+
+/** Whether `command` is on the PATH. */
+export function hasCommand(command) {
+  return findCommand(command) !== undefined;
 }
 
 /** Runs a command with its output shown, and throws if it fails. */
@@ -79,6 +86,11 @@ export function ensureNodeModules(folder, npmArgs = []) {
   run(['npm', 'ci', '--no-audit', '--no-fund', ...npmArgs], { cwd: folder });
 }
 
+/** Installs the project's own packages, whatever NODE_ENV says, and without building it. */
+export function installProject() {
+  ensureNodeModules(ROOT, ['--include=dev', '--ignore-scripts']);
+}
+
 /** The folders that each hold an install of older client versions. */
 export function clientFolders() {
   const parent = join(ROOT, 'test', 'clients');
@@ -93,13 +105,20 @@ export function setUp() {
   for (const folder of clientFolders()) ensureNodeModules(folder);
 }
 
-const entry = process.argv[1];
-if (entry && existsSync(entry) && realpathSync(entry) === fileURLToPath(import.meta.url)) {
+/** Runs the body of a script. A failure gives its message and exit code 1, with no stack trace. */
+export function asCommand(body) {
   try {
-    setUp();
-    console.log('The servers and clients that the tests need are installed.');
+    body();
   } catch (error) {
     console.error(error.message);
     process.exitCode = 1;
   }
+}
+
+const entry = process.argv[1];
+if (entry && existsSync(entry) && realpathSync(entry) === fileURLToPath(import.meta.url)) {
+  asCommand(() => {
+    setUp();
+    console.log('The servers and clients that the tests need are installed.');
+  });
 }
