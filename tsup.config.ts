@@ -23,6 +23,13 @@ export default defineConfig([
   { ...common, entry, target: 'node20', dts: true, shims: true },
   {
     ...common,
+    entry: { cli: 'src/cli/main.ts' },
+    format: 'esm',
+    target: 'node20',
+    splitting: false,
+  },
+  {
+    ...common,
     entry: { index: 'src/portable.ts', 'storages/web': 'storages/web.ts' },
     outDir: 'dist/browser',
     platform: 'browser',

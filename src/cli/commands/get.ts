@@ -1,0 +1,55 @@
+import { ExitCode, Failure } from '../failure.js';
+import { toJson } from '../json.js';
+import { findRecord, type IRecord } from '../records.js';
+import { showDuration, showName, showValue } from '../text.js';
+import type { ICommand } from './command.js';
+
+const UNREADABLE =
+  'the entry cannot be read. If the app uses encryption or a codec, use --config in place of --url';
+
+/** Shows one entry. It neither copies it to another tier nor renews it. */
+export const get: ICommand = {
+  usage: '<key>',
+  summary: 'Show a value, its remaining life and its tags',
+  operands: [1, 1],
+  async run({ operands: [key], open, answer }) {
+    const { view, problems } = await open();
+    const record = await findRecord(view, key);
+    if (record?.state === 'unreadable') throw new Failure(UNREADABLE, ExitCode.failed);
+    if (record?.state !== 'fresh') {
+      // A storage can answer with a miss and report the failure on the side. A server that merely
+      // forbids scripts or pub/sub reads as well as any.
+      if ([...problems.values()].some(({ message }) => !message.includes('the server forbids'))) {
+        throw new Failure('the key could not be read', ExitCode.failed);
+      }
+      const detail = record?.state === 'stale' ? ': it has expired, and is only a fallback' : '';
+      throw new Failure(`key not found${detail}`, ExitCode.notFound);
+    }
+    const { entry, tier } = record;
+    const value = entry ? entry.content : record.stored;
+    const tags = entry?.tags ?? [];
+    const lines = [
+      `key:     ${showName(key)}`,
+      `tier:    ${tier}${entry ? '' : ' (a bare value, written without a strategy)'}`,
+      `expires: ${showExpiry(record)}`,
+      `tags:    ${tags.map(showName).join(', ') || '(none)'}`,
+      `value:   ${showValue(value)}`,
+    ];
+    await answer(
+      { key, value: toJson(value), tier, isBare: !entry, ...lifeOf(record), tags },
+      lines.join('\n'),
+    );
+  },
+};
+
+/** When the record expires, in words. */
+export function showExpiry({ remainingMs }: IRecord): string {
+  if (remainingMs === undefined) return 'unknown';
+  return remainingMs === Infinity ? 'never' : `in ${showDuration(remainingMs)}`;
+}
+
+/** As JSON, a life without end is `null`, and an unknown one is left out. */
+function lifeOf({ entry, remainingMs }: IRecord): object {
+  const ageMs = entry?.meta ? Math.max(0, Date.now() - entry.meta.createdAt) : undefined;
+  return { ageMs, remainingMs };
+}

@@ -1,0 +1,19 @@
+import type { ICommand } from './command.js';
+import { get } from './get.js';
+import { keys } from './keys.js';
+import { clear, deleteKeys, invalidate } from './remove.js';
+import { set } from './set.js';
+import { stats } from './stats.js';
+import { status } from './status.js';
+
+/** The commands by name, in the order of the help. */
+export const COMMANDS: Record<string, ICommand> = {
+  status,
+  keys,
+  get,
+  set,
+  delete: deleteKeys,
+  invalidate,
+  clear,
+  stats,
+};

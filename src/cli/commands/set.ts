@@ -1,0 +1,59 @@
+import { text as readAll } from 'node:stream/consumers';
+import type { ILoadOptions } from '../../strategy/options.js';
+import { ignore } from '../../support/maybe-async.js';
+import { usageError } from '../failure.js';
+import { durationOf, type Options } from '../options.js';
+import { findRecord } from '../records.js';
+import type { Terminal } from '../terminal.js';
+import { showName } from '../text.js';
+import type { ICommand } from './command.js';
+import { showExpiry } from './get.js';
+
+/** Stores one value, and reads it back to tell how long it lives. */
+export const set: ICommand = {
+  usage: '<key> <value>',
+  summary: 'Store JSON or text; - reads it from standard input',
+  operands: [2, 2],
+  options: ['ttl', 'tags', 'text', 'bare'],
+  async run({ operands: [key, operand], options, terminal, open, answer }) {
+    const ttlMs = options.ttl === undefined ? undefined : durationOf(options.ttl, '--ttl');
+    const writeOptions: ILoadOptions = {
+      ...(ttlMs && { ttl: ttlMs / 1000, isCachedForever: false, jitter: 0 }),
+      ...(options.tags && { tags: tagsOf(options) }),
+    };
+    const text = operand === '-' ? (await readAll(process.stdin)).replace(/\r?\n$/, '') : operand;
+    const value = options.text ? text : parseValue(text, terminal);
+    const { cache, view } = await open(true);
+    const old = await findRecord(view, key).catch(ignore);
+    const startedAt = Date.now();
+    await cache.setItem(key, value, writeOptions);
+    const record = await findRecord(view, key);
+    const isThere = record?.state === 'fresh';
+    if (!isThere && Date.now() - startedAt < (ttlMs ?? Infinity)) {
+      throw new Error("the value was not kept; the strategy's cacheIf or ttl may rule it out");
+    }
+    if (old?.state === 'fresh' && !old.entry && record?.entry) {
+      terminal.say('warning: this replaced a bare value. If the app has no strategy, use --bare');
+    }
+    await answer(
+      { key, remainingMs: isThere ? record.remainingMs : 0, tags: record?.entry?.tags ?? [] },
+      `Set ${showName(key)} (expires: ${isThere ? showExpiry(record) : 'now'})`,
+    );
+  },
+};
+
+function tagsOf({ tags = [], bare }: Options): string[] {
+  if (bare) throw usageError('a bare value cannot have --tags');
+  return tags.flatMap((list) => list.split(',').map((tag) => tag.trim())).filter(Boolean);
+}
+
+function parseValue(text: string, terminal: Terminal): unknown {
+  try {
+    const value: unknown = JSON.parse(text);
+    // A long id would lose its last digits as a number.
+    return typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER ? text : value;
+  } catch {
+    if (/^\s*[[{]/.test(text)) terminal.say('warning: the value is not JSON, so it is set as text');
+    return text;
+  }
+}

@@ -1,0 +1,117 @@
+import { MemcachedStorage } from '../../../storages/memcached.js';
+import type { CacheStorage } from '../../storage/contract.js';
+import { FsJsonStorage } from '../../storage/fs/fs-json-storage.js';
+import { createListView } from '../../strategy/create-view.js';
+import { ExpirationStrategy, strategyOf } from '../../strategy/expiration-strategy.js';
+import { VIEW, viewOf, type View } from '../../strategy/view.js';
+import { messageOf, type CacheError } from '../../support/errors.js';
+import { usageError } from '../failure.js';
+import { durationOf, type Options } from '../options.js';
+import type { Terminal } from '../terminal.js';
+import { showName } from '../text.js';
+import { parseAddress } from './address.js';
+import { loadStrategy } from './config.js';
+import { checkCacheFile } from './file.js';
+import { loadInstalled } from './installed.js';
+import { openRedis } from './redis.js';
+
+const DEFAULT_TIMEOUT_MS = 3000;
+const DEFAULT_MODULE_TIMEOUT_MS = 10_000;
+const MAX_TIMEOUT_MS = 86_400_000;
+
+/** The cache that a command works on. */
+export interface ITarget {
+  /** The strategy, inside the namespace that was asked for. */
+  cache: ExpirationStrategy;
+  view: View;
+  /** Says which cache it is, without credentials. */
+  label: string;
+  /** What the storages have reported without failing a call, the latest of each tier. */
+  problems: Map<string | undefined, CacheError>;
+  close(): Promise<void>;
+}
+
+interface ISource {
+  tier: CacheStorage | ExpirationStrategy;
+  label: string;
+}
+
+/** Opens the cache that `options` name. Only with `mayCreate` may its file be missing. */
+export async function openTarget(
+  options: Options,
+  terminal: Terminal,
+  mayCreate: boolean,
+): Promise<ITarget> {
+  const givenMs =
+    options.timeout === undefined
+      ? undefined
+      : Math.min(durationOf(options.timeout, '--timeout'), MAX_TIMEOUT_MS);
+  const timeoutMs = givenMs ?? DEFAULT_TIMEOUT_MS;
+  const source =
+    options.config === undefined
+      ? await fromUrl(options, timeoutMs, mayCreate)
+      : await fromConfig(options.config, options, terminal, givenMs ?? DEFAULT_MODULE_TIMEOUT_MS);
+  // An app's strategy becomes a tier too: its own timeout leaves no time to connect.
+  const root = new ExpirationStrategy(source.tier, { storageTimeout: timeoutMs / 1000 });
+  const problems: ITarget['problems'] = new Map();
+  root.on('error', (error) => {
+    problems.set(error.tier, error);
+    terminal.say(`warning: ${messageOf(error)}`);
+  });
+  const names = options.namespace ?? [];
+  const cache = names.reduce((outer, name) => outer.namespace(name), root);
+  const inside = names.length > 0 ? `, namespace ${names.map(showName).join(' > ')}` : '';
+  const label = source.label + inside;
+  return { cache, view: cache[VIEW], label, problems, close: () => root.close() };
+}
+
+async function fromUrl(options: Options, timeoutMs: number, mayCreate: boolean): Promise<ISource> {
+  const { url = process.env.TIERCACHE_URL ?? '', prefix: keyPrefix } = options;
+  if (url.trim() === '') throw usageError('name a cache with --url, TIERCACHE_URL or --config');
+  if (options.export !== undefined) throw usageError('--export needs --config');
+  const address = parseAddress(url.trim());
+  let { label } = address;
+  let storage: CacheStorage;
+  if (address.kind === 'file') {
+    if (keyPrefix !== undefined) throw usageError('a JSON file has no key prefix: drop --prefix');
+    checkCacheFile(address.path, mayCreate);
+    storage = new FsJsonStorage(address.path);
+  } else {
+    if (keyPrefix !== undefined) label += `, prefix ${JSON.stringify(keyPrefix)}`;
+    storage =
+      address.kind === 'redis'
+        ? await openRedis(address, keyPrefix, timeoutMs)
+        : openMemcached(address.servers, keyPrefix, timeoutMs);
+  }
+  return { tier: options.bare ? strategyOf(createListView([storage])) : storage, label };
+}
+
+function openMemcached(
+  servers: string[],
+  keyPrefix: string | undefined,
+  timeout: number,
+): CacheStorage {
+  type Client = new (servers: string[], options: object) => { end(): void };
+  const { module: Memcached } = loadInstalled<Client>(['memcached'], 'memcached');
+  return new MemcachedStorage({ client: new Memcached(servers, { timeout }), keyPrefix });
+}
+
+async function fromConfig(
+  path: string,
+  options: Options,
+  terminal: Terminal,
+  timeoutMs: number,
+): Promise<ISource> {
+  const clash = (['url', 'prefix', 'bare'] as const).find((name) => options[name] !== undefined);
+  if (clash) throw usageError(`--${clash} and --config cannot be used together`);
+  terminal.divertOtherOutput();
+  const strategy = await loadStrategy(path, options.export, timeoutMs);
+  const storages = viewOf(strategy)!.engine.tiers.map(({ guard }) => guard.driver.storage);
+  for (const { jsonFilePath } of storages as Partial<FsJsonStorage>[]) {
+    if (typeof jsonFilePath === 'string') checkCacheFile(jsonFilePath, true);
+  }
+  if (storages.every(({ isSynchronous, isShared }) => isSynchronous && !isShared)) {
+    terminal.say('warning: this cache has no shared tier, so no running app is seen or changed');
+  }
+  return { tier: strategy, label: path };
+}
