@@ -1,0 +1,98 @@
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { CASES } from './cases.js';
+
+const USAGE = `Usage: npm run bench -- [options]
+
+  --cases A,B       only these cases; * stands for any text
+  --contenders A,B  only these contenders; * stands for any text
+  --rounds N        rounds, each in fresh processes (3)
+  --no-build        measure dist/ as it is
+  --dist FOLDER     measure the build in this folder, as it is
+  --cpu-prof        run one long round of one case and contender under node --cpu-prof
+  --node-arg=FLAG   give the workers a flag of node's; may be repeated
+  --save FILE       keep the results as JSON
+  --load FILE       report saved results, and measure nothing
+  --write           regenerate the results in docs/performance.md, and the chart
+  --traces FOLDER   the traces for the chart's hit ratios (generated ones)
+  --list            list the cases and their contenders`;
+
+const TEXT = { type: 'string' };
+const FLAG = { type: 'boolean' };
+const OPTIONS = {
+  cases: { ...TEXT, default: '*' },
+  contenders: TEXT,
+  rounds: { ...TEXT, default: '3' },
+  'no-build': FLAG,
+  dist: TEXT,
+  'cpu-prof': FLAG,
+  'node-arg': { ...TEXT, multiple: true, default: [] },
+  save: TEXT,
+  load: TEXT,
+  write: FLAG,
+  traces: TEXT,
+  list: FLAG,
+  help: { ...FLAG, short: 'h' },
+};
+
+/** The names that a comma-separated list of patterns picks. */
+function pick(flag, patterns, names) {
+  return patterns.split(',').flatMap((pattern) => {
+    const parts = pattern.trim().split('*');
+    const literal = parts.map((part) => part.replace(/\W/g, '\\$&'));
+    const picked = names.filter((name) => new RegExp(`^${literal.join('.*')}$`).test(name));
+    if (picked.length > 0) return picked;
+    throw new Error(`${flag}: "${pattern}" is none of ${[...new Set(names)].join(', ')}`);
+  });
+}
+
+function chooseCases(casePatterns, contenderPatterns) {
+  const names = pick(
+    '--cases',
+    casePatterns,
+    CASES.map(({ name }) => name),
+  );
+  const cases = CASES.filter(({ name }) => names.includes(name));
+  const chosen = pick(
+    '--contenders',
+    contenderPatterns,
+    cases.flatMap((it) => it.contenders),
+  );
+  return cases
+    .map((it) => ({ ...it, contenders: it.contenders.filter((name) => chosen.includes(name)) }))
+    .filter(({ contenders }) => contenders.length > 0);
+}
+
+/** Reads the command line. With `text` in the result, there is only that to print. */
+export function readOptions() {
+  const { values } = parseArgs({ options: OPTIONS });
+  if (values.help) return { text: USAGE };
+  const isProfiling = values['cpu-prof'];
+  const cases = chooseCases(values.cases, values.contenders ?? (isProfiling ? 'tiercache' : '*'));
+  if (values.list) {
+    return { text: cases.map((it) => it.name.padEnd(20) + it.contenders.join(', ')).join('\n') };
+  }
+  if (!/^[1-9]\d*$/.test(values.rounds)) {
+    throw new Error(`--rounds must be a positive whole number, but is "${values.rounds}"`);
+  }
+  if (isProfiling && (cases.length > 1 || cases[0].contenders.length > 1)) {
+    throw new Error('--cpu-prof runs one worker: name one case, and at most one contender');
+  }
+  if (values.write && (values.cases !== '*' || values.contenders)) {
+    throw new Error('--write needs every case and contender');
+  }
+  // npm runs a script in the project's root, wherever it was typed.
+  const path = (text) => text && resolve(process.env.INIT_CWD ?? '', text);
+  return {
+    cases,
+    rounds: isProfiling ? 1 : Number(values.rounds),
+    shouldBuild: !values['no-build'] && !values.dist,
+    shouldWrite: values.write,
+    nodeArgs: values['node-arg'],
+    profile: isProfiling && path(`${cases[0].name}.cpuprofile`),
+    dist: path(values.dist),
+    save: path(values.save),
+    load: path(values.load),
+    traces: path(values.traces),
+  };
+}

@@ -1,0 +1,31 @@
+import { twentyOf } from '../cases.js';
+import { median } from '../rounds.js';
+import { verdicts } from '../targets.js';
+import { formatNumber, formatRatio } from './format.js';
+
+/** Each contender's median, its ratio to tiercache's, and the range of its rounds. */
+export function caseLines({ name, title, unit }, figures) {
+  const ours = median(figures.tiercache ?? []);
+  const rows = Object.entries(figures).map(([contender, rounds]) => {
+    const figure = median(rounds);
+    const ratio = ours > 0 ? formatRatio(figure / ours) : '';
+    const range = [Math.min(...rounds), Math.max(...rounds)].map(formatNumber).join(' to ');
+    const amount = `${formatNumber(figure).padStart(12)} ${unit}`;
+    return `  ${contender.padEnd(30)}${amount}${ratio.padStart(9)}   (${range})`;
+  });
+  return [`\n${name}: ${title}`, ...rows].join('\n');
+}
+
+/** Every target that the run has the figures for. */
+export function verdictLines(figures) {
+  const line = (name, target, outcome) =>
+    outcome
+      ? `\n${outcome.isMet ? 'met   ' : 'MISSED'} ${name.padEnd(19)} ${outcome.text} (${target})`
+      : '';
+  return verdicts(figures)
+    .map(
+      ({ spec: { name }, target, single, twenty }) =>
+        line(name, target, single) + line(twentyOf(name), target, twenty),
+    )
+    .join('');
+}

@@ -1,0 +1,72 @@
+// Times the calls of a case, and checks that they were what the case says.
+import assert from 'node:assert/strict';
+import { connect } from '../contenders/shared.js';
+import { redisCounter } from './redis-stats.js';
+import { createService, makeIds, userOf } from './service.js';
+
+const IDS = 1000;
+
+/** Warms up, and returns a function that measures for a moment: nanoseconds for each call. */
+export async function time(spec) {
+  const { callers, isMiss, batchSize = 1, hasMemory, hasRedis } = spec;
+  const service = await createService(spec);
+  const observer = hasRedis ? await connect(spec) : undefined;
+  const redisHits = () => (observer ? redisCounter(observer, 'keyspace_hits') : 0);
+
+  const idsInPass = Math.max(IDS, batchSize);
+  const callsInPass = idsInPass / batchSize;
+  let idsMade = 0;
+  let inputs;
+  function renewInputs() {
+    const ids = makeIds(idsMade, idsInPass);
+    idsMade += idsInPass;
+    inputs = spec.api === 'batch' ? chunks(ids, batchSize) : ids;
+  }
+
+  // No two callers ask for one id, so none is answered by another's read.
+  const share = callsInPass / callers;
+  const starts = Array.from({ length: callers }, (_, caller) => caller * share);
+  const pass = () => Promise.all(starts.map((from) => service.run(inputs, from, from + share)));
+
+  async function checkAnswer(input, position) {
+    const expected = Array.isArray(input) ? input.map(userOf) : userOf(input);
+    assert.deepEqual(await service.call(input, position), expected);
+  }
+
+  async function measure(duration) {
+    const [loadsBefore, hitsBefore] = [service.loads, await redisHits()];
+    let [elapsed, passes] = [0, 0];
+    for (; elapsed < duration; passes++) {
+      if (isMiss) renewInputs();
+      const start = performance.now();
+      await pass();
+      elapsed += performance.now() - start;
+    }
+    const asked = passes * idsInPass;
+    if (!isMiss) {
+      const hits = (await redisHits()) - hitsBefore;
+      assert.equal(hits, hasMemory ? 0 : asked, 'The hits came from the wrong tier');
+    }
+    // After a miss, this also shows that the value was stored.
+    await checkAnswer(inputs.at(-1), callsInPass - 1);
+    assert.equal(service.loads - loadsBefore, isMiss ? asked : 0, 'Wrong number of loads');
+    return (elapsed * 1e6) / (passes * callsInPass);
+  }
+
+  do {
+    renewInputs();
+    for (const [position, input] of inputs.entries()) await checkAnswer(input, position);
+  } while (isMiss && hasMemory && idsMade < spec.max);
+  assert.equal(service.loads, idsMade, 'Wrong number of first loads');
+  if (!isMiss) for (const [position, input] of inputs.entries()) await checkAnswer(input, position);
+
+  // In several goes, so that the optimized loop is entered from its start, as it will be later.
+  for (let go = 0; go < 3; go++) await measure(spec.warmUpMs / 3);
+  return () => measure(spec.turnMs);
+}
+
+function chunks(items, size) {
+  return Array.from({ length: items.length / size }, (_, i) =>
+    items.slice(i * size, (i + 1) * size),
+  );
+}
