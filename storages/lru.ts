@@ -2,8 +2,10 @@ import type { LRUCache } from 'lru-cache';
 import { requirePeer } from '../src/platform/node.js';
 import type { IStorageCapabilities } from '../src/storage/contract.js';
 import { estimateBytes } from '../src/storage/memory/estimate-bytes.js';
+import { Problems } from '../src/storage/problems.js';
 import type { Duration } from '../src/support/duration.js';
 import { CacheRefusalError, invalidOption } from '../src/support/errors.js';
+import type { Unsubscribe } from '../src/support/listeners.js';
 import { InProcessStorage } from './local/in-process-storage.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- lets callbacks name their value's type
@@ -32,6 +34,7 @@ export interface ILRUStorageOptions extends Omit<
 export class LRUStorage extends InProcessStorage implements IStorageCapabilities {
   /** The tier's name in reports and statistics. */
   readonly name: string = 'lru';
+  private readonly problems = new Problems();
   private readonly cache: LRUCache<string, NonNullable<unknown>>;
 
   constructor(options: ILRUStorageOptions) {
@@ -80,6 +83,11 @@ export class LRUStorage extends InProcessStorage implements IStorageCapabilities
     });
   }
 
+  /** Listens for values that were too large to keep. */
+  onProblem(listener: (error: Error) => void): Unsubscribe {
+    return this.problems.listen(listener);
+  }
+
   protected store(key: string, content: unknown, milliseconds: number): void {
     const value = content as NonNullable<unknown>;
     if (!this.cache.sizeCalculation) return void this.cache.set(key, value, { ttl: milliseconds });
@@ -90,7 +98,8 @@ export class LRUStorage extends InProcessStorage implements IStorageCapabilities
       this.remove(key);
       throw refusal('sizeCalculation threw, or did not return a positive whole number');
     }
-    if (status.maxEntrySizeExceeded) throw refusal('it is over maxSize or maxEntrySize');
+    if (!status.maxEntrySizeExceeded) return;
+    this.problems.report(refusal('it is over maxSize or maxEntrySize'));
   }
 
   protected remove(key: string): void {

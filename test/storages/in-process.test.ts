@@ -55,14 +55,17 @@ describe('LRUStorage', () => {
     expect(evicted.mock.calls).toEqual([[{ key: 'b', reason: 'capacity' }]]);
   });
 
-  it('weighs entries for maxSize by itself, and refuses one that cannot fit', () => {
+  it('weighs entries for maxSize by itself, and reports one that cannot fit', () => {
     const storage = new LRUStorage({ maxSize: 1000 });
     for (const [key, content] of Object.entries({ '': null, a: 0 })) storage.setItem(key, content);
     const items = [
       { key: 'a', content: 'x'.repeat(2000) },
       { key: 'b', content: '' },
     ];
-    expect(() => storage.setItems(items)).toThrow(/over maxSize/);
+    const problems: string[] = [];
+    storage.onProblem(({ message }) => problems.push(message));
+    storage.setItems(items);
+    expect(problems).toEqual([expect.stringMatching(/over maxSize/)]);
     expect(storage.getItems(['', 'a', 'b'])).toEqual({ '': null, b: '' });
   });
 

@@ -83,7 +83,7 @@ describe('sizeOf', () => {
   });
 });
 
-it('refuses a value over maxBytes, drops its old one and writes the rest', () => {
+it('reports a value over maxBytes, drops its old one and writes the rest', () => {
   const storage = new MemoryStorage({ maxBytes: 10, sizeOf: (text: string) => text.length });
   storage.setItem('big', 'old');
   storage.setItem('bystander', 'abc');
@@ -91,6 +91,9 @@ it('refuses a value over maxBytes, drops its old one and writes the rest', () =>
     { key: 'big', content: 'x'.repeat(11) },
     { key: 'small', content: 'abc' },
   ];
-  expect(() => storage.setItems(batch)).toThrow(CacheRefusalError);
+  const problems: string[] = [];
+  storage.onProblem(({ message }) => problems.push(message));
+  storage.setItems(batch);
+  expect(problems).toEqual(['a value over maxBytes (10) was not kept']);
   expect([...storage.keys()]).toEqual(['bystander', 'small']);
 });
