@@ -15,6 +15,13 @@ export type ArgumentsOf<Service, Name extends keyof Service> = Service[Name] ext
 
 type ResultOf<Method> = Method extends AnyFunction ? Awaited<ReturnType<Method>> : never;
 
+/** The literals that `toArgs` returns are inferred as read-only all the way down. */
+type Frozen<T> = T extends AnyFunction
+  ? T
+  : T extends object
+    ? { readonly [K in keyof T]: Frozen<T[K]> }
+    : T;
+
 /** How a decorated method refers to a cached one. */
 export interface IReference {
   /** The cached method. */
@@ -30,7 +37,7 @@ type Fits<Class, Method extends AnyFunction, To extends IReference> =
   To['name'] extends MethodName<Class>
     ? To['toArgs'] extends AnyFunction
       ? To['toArgs'] extends (...args: Parameters<Method>) => unknown
-        ? ReturnType<To['toArgs']> extends Readonly<ArgumentsOf<Class, To['name']>>
+        ? ReturnType<To['toArgs']> extends Frozen<ArgumentsOf<Class, To['name']>>
           ? [To['stores'], ResultOf<Method>] extends
               [false, unknown] | [true, ResultOf<Class[To['name']]>]
             ? unknown

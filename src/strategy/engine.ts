@@ -1,6 +1,6 @@
 import type { ICacheEntry } from '../storage/contract.js';
 import { isTagKey } from '../storage/shapes.js';
-import { attempt, ignore } from '../support/maybe-async.js';
+import { attempt, ignore, isThenable } from '../support/maybe-async.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import { tagKeysOf, type Change } from './key-space.js';
 import { LocalCopies } from './local-copies.js';
@@ -61,11 +61,11 @@ export class Engine {
       return undefined;
     }
     if (held === undefined) return null;
-    if (front.isBare) return { content: held, meta: false };
     const entry = held as ICacheEntry | null;
-    const meta = entry?.meta;
-    if (meta === undefined || entry!.stamps !== undefined) return undefined;
-    return meta === false || now < meta?.createdAt + meta?.ttl ? entry : undefined;
+    const meta = front.isBare ? undefined : entry?.meta;
+    if (meta === undefined || meta === null) return unlessPromise(held, front);
+    if (entry!.stamps !== undefined) return undefined;
+    return meta === false || now < meta.createdAt + meta.ttl ? entry : undefined;
   }
 
   /** Drops what this engine remembers of the keys in `change`: flights and failed loads. */
@@ -122,6 +122,13 @@ export class Engine {
       await Promise.all(this.tiers.map(closeTier));
     }));
   }
+}
+
+/** A subclass of a synchronous storage may answer with a promise all the same. */
+function unlessPromise(held: unknown, { isBare }: Tier): ICacheEntry | undefined {
+  if (!isThenable(held)) return isBare ? { content: held, meta: false } : undefined;
+  held.then(ignore, ignore);
+  return undefined;
 }
 
 async function closeTier(tier: Tier): Promise<void> {

@@ -1,0 +1,204 @@
+import { isDeepStrictEqual } from 'node:util';
+import { runInNewContext } from 'node:vm';
+import fc from 'fast-check';
+import { ExpirationStrategy, memoizeSync } from 'tiercache';
+import { expect, it, vi } from 'vitest';
+import { quietLogger } from '../support/gates.js';
+
+/** A function that returns the key of its own call, or `undefined` if it ran uncached. */
+function keyMaker() {
+  let asked: string | undefined;
+  const logger = quietLogger();
+  const storage = { getItem: (key: string) => void (asked = key), setItem() {}, clear() {} };
+  const cache = new ExpirationStrategy(storage, { logger });
+  const call = memoizeSync((..._args: unknown[]) => 'ran', { cache, name: 'C:m' });
+  const keyOf = (...args: unknown[]) => {
+    asked = undefined;
+    expect(call(...args)).toBe('ran');
+    return asked;
+  };
+  return { keyOf, logger };
+}
+
+it('is exactly the JSON of plain arguments, the second time too', () => {
+  const { keyOf } = keyMaker();
+  const plainArgs = fc
+    .array(fc.jsonValue({ stringUnit: 'binary' }))
+    .map((args) => JSON.parse(JSON.stringify(args)));
+  fc.assert(
+    fc.property(plainArgs, (args) => {
+      for (let n = 0; n < 2; n++) expect(keyOf(...args)).toBe(`C:m:${JSON.stringify(args)}`);
+    }),
+    { seed: 1, numRuns: 500 },
+  );
+  expect(keyOf(runInNewContext('({ a: [1] })'))).toBe('C:m:[{"a":[1]}]');
+});
+
+it('keeps every difference that JSON would lose', () => {
+  class Point {
+    x = 1;
+  }
+  class Vector {
+    x = 1;
+  }
+  class Redacted {
+    constructor(readonly secret: string) {}
+    toJSON() {
+      return 'hidden';
+    }
+  }
+  const SecondPoint = (() =>
+    class Point {
+      x = 1;
+    })();
+  const values = () => [
+    ...[
+      undefined,
+      null,
+      'undefined',
+      NaN,
+      Infinity,
+      -Infinity,
+      0,
+      -0,
+      '0',
+      1,
+      1n,
+      '1n',
+      true,
+      'true',
+    ],
+    ...[new Date(0), new Date(0).toJSON(), new Date(1), new Date(NaN), /a/, /a/g, '/a/'],
+    ...[
+      new Set([1]),
+      new Set([2]),
+      new Map([[1, 2]]),
+      new Set([[1, 2]]),
+      [[1, 2]],
+      [1],
+      [],
+      {},
+      [[]],
+    ],
+    ...[Buffer.from([1]), new Uint8Array([1]), new Int8Array([1]), new Uint8Array([1]).buffer],
+    ...[
+      new Point(),
+      new Vector(),
+      new SecondPoint(),
+      { x: 1 },
+      { x: undefined },
+      { x: null },
+      { x: {} },
+    ],
+    ...[{ a: 1, b: 2 }, { b: 2, a: 1 }, ['x', 1], new Redacted('a'), new Redacted('b'), 'hidden'],
+    ...[
+      new URL('https://a.test/1'),
+      new URL('https://a.test/2'),
+      new URLSearchParams('a=1'),
+      new URLSearchParams('a=2'),
+    ],
+    ...[new Error('a'), new Error('b'), new TypeError('a'), Object(1), Object('1')],
+  ];
+  const { keyOf } = keyMaker();
+  const keys = values().map((value) => keyOf(value));
+  expect(keys).not.toContain(undefined);
+  expect(new Set([...keys, keyOf(), keyOf(1, undefined), keyOf([1], 2)]).size).toBe(
+    keys.length + 3,
+  );
+  expect(values().map((value) => keyOf(value))).toEqual(keys);
+});
+
+it('never gives two different calls one key', () => {
+  const { keyOf } = keyMaker();
+  const small = fc.constantFrom(0, -0, 1, '1', '', 'a', '"', ',', null, undefined, NaN, 1n);
+  const anything = fc.anything({
+    values: [small],
+    key: fc.constantFrom('a', 'b', '":'),
+    maxKeys: 2,
+    maxDepth: 2,
+    withMap: true,
+    withSet: true,
+    withDate: true,
+    withTypedArray: true,
+  });
+  const seen = new Map<string | undefined, unknown[]>();
+  fc.assert(
+    fc.property(fc.array(anything, { maxLength: 2 }), (args) => {
+      const key = keyOf(...args);
+      const other = seen.get(key) ?? args;
+      seen.set(key, args);
+      return key !== undefined && (isDeepStrictEqual(other, args) || key.includes('Date(NaN)'));
+    }),
+    { seed: 2, numRuns: 10_000 },
+  );
+});
+
+it('sees a change to an object that it has seen before', () => {
+  const { keyOf } = keyMaker();
+  const filter = { page: { size: 1 } };
+  keyOf(filter);
+  filter.page.size = 2;
+  expect(keyOf(filter)).toBe('C:m:[{"page":{"size":2}}]');
+  expect(keyOf({ ...filter, [Symbol('or')]: 1 })).toBeUndefined();
+});
+
+it('does not stringify a repeated argument', () => {
+  const { keyOf } = keyMaker();
+  keyOf('a');
+  keyOf('a', 1);
+  const stringify = vi.spyOn(JSON, 'stringify');
+  const keys = [keyOf('a'), keyOf('a', 1)];
+  const count = stringify.mock.calls.length;
+  stringify.mockRestore();
+  expect([keys, count]).toEqual([['C:m:["a"]', 'C:m:["a",1]'], 0]);
+});
+
+const nest = (depth: number, wrap = (inner: unknown): unknown => [inner]) =>
+  Array.from({ length: depth }).reduce(wrap, 1);
+const cycle: unknown[] = [];
+cycle.push({ cycle });
+
+it.each(
+  [
+    ['a function', () => 1],
+    ['a symbol', { deep: [Symbol('x')] }],
+    ['a cycle', cycle],
+    [
+      'only hidden state',
+      new (class Token {
+        #value = 1;
+        get value() {
+          return this.#value;
+        }
+      })(),
+    ],
+    ['only hidden state', new WeakMap()],
+    ['only hidden state', Promise.resolve(1)],
+    ['only hidden state', Object.defineProperty({}, 'id', { value: 1 })],
+    ['inherits its fields', Object.assign(Object.create({ id: 1 }), { own: 1 })],
+    ['named by a symbol', { [Symbol('gt')]: 1 }],
+    ['over 100 deep', nest(101)],
+    ['over 1 MiB', 'x'.repeat(1024 * 1024)],
+    ['over 1 MiB', nest(60, (inner) => [inner, inner])],
+    [
+      'a getter or toJSON that throws',
+      {
+        get id() {
+          throw new Error('secret');
+        },
+      },
+    ],
+  ].map(([reason, value]) => [reason, () => value] as const),
+)('runs uncached, with one warning, for %s', (reason, value) => {
+  const { keyOf, logger } = keyMaker();
+  keyOf({});
+  expect([keyOf(value()), keyOf(value()), keyOf(() => 2)]).toEqual([
+    undefined,
+    undefined,
+    undefined,
+  ]);
+  expect(logger.lines).toEqual([
+    expect.stringMatching(new RegExp(`C:m ran uncached.*${reason}.*key option`)),
+  ]);
+  expect(keyOf(nest(100))).toBeDefined();
+});
