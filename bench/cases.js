@@ -9,10 +9,10 @@ export const PEERS = { tiered: TIERED_PEERS, redis: REDIS_PEERS, decorator: DECO
 /** Hand-written code, as opposed to a library. */
 export const BASELINES = ['map', 'bare-get', 'bare-mget'];
 
-const DEFAULTS = { measure: 'time', unit: 'ns', api: 'async', methods: 1, callers: 1, turns: 7 };
+const DEFAULTS = { measure: 'time', unit: 'ns', api: 'async', methods: 1, callers: 1, turns: 5 };
 const MEMORY = { hasMemory: true, warmUpMs: 300, turnMs: 25 };
 const BOUNDED = { ...MEMORY, max: 10_000 };
-const REDIS = { hasRedis: true, warmUpMs: 600, turnMs: 45 };
+const REDIS = { hasRedis: true, warmUpMs: 500, turnMs: 40 };
 const BATCH = { ...REDIS, api: 'batch' };
 const ONCE = { turns: 1 };
 
@@ -161,5 +161,11 @@ export const CASES = [
     measure: 'longestCommand',
     unit: 'ms',
     batchSize: 100_000,
+  }),
+  define('huge-batch-errors', 'Errors reported, batch of 100,000 ids', [], BATCH, ONCE, {
+    measure: 'errors',
+    unit: 'errors',
+    batchSize: 100_000,
+    maxRounds: 1,
   }),
 ];

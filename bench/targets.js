@@ -82,6 +82,7 @@ const TARGETS = {
   'batch-hit-10k': [linearFrom('batch-hit-1k', 'bare-mget', 10)],
   'batch-miss-10k': [linearFrom('batch-miss-1k', 'bare-mget', 10)],
   'longest-command': [upTo(10, "at most 10 ms, Redis's own mark for a slow command")],
+  'huge-batch-errors': [upTo(0, 'none')],
 };
 
 /** `{ spec, target, single, twenty }` for each target; an outcome that lacks a figure is left out. */

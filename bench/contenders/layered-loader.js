@@ -1,5 +1,5 @@
-// One Loader for each method, keyed by the id itself. Its README names 'lru-map' for string keys,
-// and statistics and background refresh as costs, so those stay off. The variant is the
+// One Loader for each method, keyed by the id itself. Its README calls the FIFO store the faster
+// one, and names statistics and background refresh as costs, so those stay off. The variant is the
 // "synchronous short-circuit" from its section on high-performance systems.
 import { Loader, RedisCache } from 'layered-loader';
 import { connectPipelined, decoratorFrom } from './shared.js';
@@ -9,7 +9,7 @@ export default async function setUp(spec) {
   return decoratorFrom(({ load, name, ttl }) => {
     const ttlInMsecs = ttl * 1000;
     const loader = new Loader({
-      inMemoryCache: spec.hasMemory && { cacheType: 'lru-map', maxItems: spec.max, ttlInMsecs },
+      inMemoryCache: spec.hasMemory && { cacheType: 'fifo-map', maxItems: spec.max, ttlInMsecs },
       asyncCache: client
         ? new RedisCache(client, { prefix: `layered:${name}`, json: true, ttlInMsecs })
         : undefined,

@@ -1,5 +1,8 @@
 // A contender is a module whose default export takes a case and returns `(ttl) => decorator`.
 
+/** What the cache reported. It skips a tier that fails, which could pass for speed. */
+export const reportedErrors = [];
+
 /** Seconds. Each method has its own, as in an app, and nothing expires during a run. */
 export const ttlOf = (index) => 3600 + index;
 

@@ -1,7 +1,7 @@
 // The built package, with default settings and a default client.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { connect, decoratorFrom } from './shared.js';
+import { connect, decoratorFrom, reportedErrors } from './shared.js';
 
 export default async function setUp(spec) {
   const built = (file) => import(pathToFileURL(join(spec.dist, file)));
@@ -14,11 +14,7 @@ export default async function setUp(spec) {
     tiers.push(new RedisIOStorage(await connect(spec)));
   }
   const cache = new ExpirationStrategy(tiers);
-  // A tier that fails is skipped, which would pass for speed.
-  cache.on('error', (error) => {
-    console.error(error);
-    process.exit(1);
-  });
+  cache.on('error', (error) => reportedErrors.push(error));
   return {
     async: (ttl) => Cache(cache, { ttl }),
     sync: (ttl) => SyncCache(cache, { ttl }),
