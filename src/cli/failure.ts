@@ -1,3 +1,6 @@
+import { messageOf } from '../support/errors.js';
+import { hidePasswords } from './text.js';
+
 /** What the process exits with. */
 export const ExitCode = {
   ok: 0,
@@ -15,6 +18,11 @@ export class Failure extends Error {
   ) {
     super(message);
   }
+}
+
+/** What to show of an error: a client's own properties hold commands, and so maybe the password. */
+export function reasonOf(error: unknown): string {
+  return hidePasswords(messageOf(error)).replace('within storageTimeout', 'within --timeout');
 }
 
 /** A mistake in the command line. Its message quotes no argument that may hold a password. */

@@ -1,6 +1,5 @@
 #!/usr/bin/env node
-import { messageOf } from '../support/errors.js';
-import { ExitCode, Failure } from './failure.js';
+import { ExitCode, Failure, reasonOf } from './failure.js';
 import { run } from './run.js';
 import { Terminal } from './terminal.js';
 
@@ -11,9 +10,8 @@ function exit(code: number): void {
   void terminal.flush().then(() => process.exit(code));
 }
 
-/** Only the message is shown: a client's error holds the command, and so maybe the password. */
 function fail(error: unknown): void {
-  terminal.say(messageOf(error));
+  terminal.say(reasonOf(error));
   const exitCode = error instanceof Failure ? error.exitCode : ExitCode.failed;
   if (exitCode === ExitCode.usage) terminal.say('run "tiercache --help" for usage');
   exit(exitCode);

@@ -17,11 +17,8 @@ export const get: ICommand = {
     const record = await findRecord(view, key);
     if (record?.state === 'unreadable') throw new Failure(UNREADABLE, ExitCode.failed);
     if (record?.state !== 'fresh') {
-      // A storage can answer with a miss and report the failure on the side. A server that merely
-      // forbids scripts or pub/sub reads as well as any.
-      if ([...problems.values()].some(({ message }) => !message.includes('the server forbids'))) {
-        throw new Failure('the key could not be read', ExitCode.failed);
-      }
+      // A storage can answer with a miss and report the failure on the side.
+      if (problems.size > 0) throw new Failure('the key could not be read', ExitCode.failed);
       const detail = record?.state === 'stale' ? ': it has expired, and is only a fallback' : '';
       throw new Failure(`key not found${detail}`, ExitCode.notFound);
     }

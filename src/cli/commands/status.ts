@@ -1,11 +1,10 @@
 import type { HealthStatus, ITierHealth } from '../../strategy/health.js';
 import { PROBE_KEY } from '../../strategy/key-space.js';
 import type { Tier } from '../../strategy/tiers/tier.js';
-import { messageOf } from '../../support/errors.js';
-import { ExitCode, Failure } from '../failure.js';
+import { ExitCode, Failure, reasonOf } from '../failure.js';
 import { ask } from '../records.js';
 import type { ITarget } from '../targets/open.js';
-import { hidePasswords, showDuration } from '../text.js';
+import { showDuration } from '../text.js';
 import type { ICommand } from './command.js';
 
 /** Enough keys to reach every server of a cluster or a ring of ordinary size. */
@@ -56,8 +55,4 @@ async function probe(tier: Tier, { problems }: ITarget): Promise<IProbe> {
   const problem = problems.get(name);
   if (!problem) return { name, state: 'healthy', latencyMs };
   return { name, state: 'degraded', reason: reasonOf(problem.cause), latencyMs };
-}
-
-function reasonOf(error: unknown): string {
-  return hidePasswords(messageOf(error));
 }

@@ -26,7 +26,7 @@ export interface ITarget {
   view: View;
   /** Says which cache it is, without credentials. */
   label: string;
-  /** What the storages have reported without failing a call, the latest of each tier. */
+  /** Each tier's latest failure among those that are reported and not thrown. */
   problems: Map<string | undefined, CacheError>;
   close(): Promise<void>;
 }
@@ -55,7 +55,8 @@ export async function openTarget(
   const root = new ExpirationStrategy(source.tier, { storageTimeout: timeoutMs / 1000 });
   const problems: ITarget['problems'] = new Map();
   root.on('error', (error) => {
-    problems.set(error.tier, error);
+    // A server that forbids scripts or pub/sub still answers every read.
+    if (!error.message.includes('the server forbids')) problems.set(error.tier, error);
     terminal.say(`warning: ${messageOf(error)}`);
   });
   const names = options.namespace ?? [];

@@ -1,5 +1,6 @@
 // Opens a connection with each client. None retries: a command line wants its answer now.
 import { isIP } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import { RedisIOStorage, type IRedisFamilyOptions } from '../../../storages/ioredis.js';
 import { RedisStorage, type INodeRedisClient } from '../../../storages/redis.js';
 import { ValkeyStorage } from '../../../storages/valkey.js';
@@ -9,7 +10,6 @@ import { loadInstalled } from './installed.js';
 
 /** A client that has not connected yet. */
 export interface IRedisClient {
-  /** Rejects with the first error, which tells more than the "closed" that follows it. */
   connect(): Promise<unknown>;
   /** Sends a command to a server that is not a cluster. */
   send(command: string, argument: string): Promise<unknown>;
@@ -65,9 +65,10 @@ function withIORedis(module: IIORedisModule, Storage: typeof RedisIOStorage): Ma
           slotsRefreshTimeout: timeoutMs,
         })
       : new module.default({ ...options, host, port, lazyConnect: true, retryStrategy: null });
+    const orFirstError = watchErrors(client);
     return {
-      connect: () => connect(client),
-      send: (command, argument) => client.call(command, argument),
+      connect: () => orFirstError(client.connect()),
+      send: (command, argument) => orFirstError(client.call(command, argument)),
       storage: (storageOptions) => new Storage(client, storageOptions),
     };
   };
@@ -86,9 +87,10 @@ function withNodeRedis(module: INodeRedisModule): MakeClient {
     const client = isCluster
       ? module.createCluster({ RESP: 2, rootNodes: [node], defaults })
       : module.createClient({ RESP: 2, ...node });
+    const orFirstError = watchErrors(client);
     return {
-      connect: () => connect(client),
-      send: (command, argument) => client.sendCommand([command, argument]),
+      connect: () => orFirstError(client.connect()),
+      send: (command, argument) => orFirstError(client.sendCommand([command, argument])),
       storage: (options) => new RedisStorage({ client }, options),
     };
   };
@@ -99,9 +101,11 @@ function serverName(host: string): object {
   return isIP(host) ? {} : { servername: host };
 }
 
-function connect(client: IConnectable): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    client.on('error', reject);
-    client.connect().then(resolve, reject);
-  });
+/** The first `error` event names the cause; a request then only says "closed" or "NOAUTH". */
+function watchErrors(client: IConnectable): (request: Promise<unknown>) => Promise<unknown> {
+  const failure = new Promise((_, reject) => client.on('error', reject));
+  // iovalkey emits a refused password a tick after it fails the requests behind it.
+  const failLater = (error: unknown): Promise<never> =>
+    setImmediate().then(() => Promise.reject(error));
+  return (request) => Promise.race([failure, request.catch(failLater)]);
 }
