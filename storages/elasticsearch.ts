@@ -35,9 +35,12 @@ export class ElasticsearchStorage extends RemoteStorage<ElasticsearchBackend> {
   }
 
   /** The unexpired keys that start with the literal text `prefix`, the latest writes included. */
-  async *keys(prefix = ''): AsyncIterable<string> {
+  async *keys(prefix = '', onProgress?: () => void): AsyncIterable<string> {
     // A prefix query would miss keys in an index whose fields were mapped dynamically.
-    for await (const key of this.open().keys()) if (key.startsWith(prefix)) yield key;
+    for await (const key of this.open().keys()) {
+      if (key.startsWith(prefix)) yield key;
+      else onProgress?.();
+    }
   }
 
   /** Deletes this storage's expired documents, which Elasticsearch keeps, and counts them. */

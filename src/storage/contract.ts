@@ -32,6 +32,10 @@ export interface ICacheEntry<T = unknown> {
   tags?: string[];
   /** The versions that its tags had in this tier when it was written. */
   stamps?: string[];
+  /** It was written with `sliding`, so any hit renews it. */
+  slides?: true;
+  /** It was written with `clone`, so any reader gets a copy. */
+  isPrivate?: true;
   /** The cached method that wrote it, if its key does not tell. */
   owner?: string;
 }

@@ -1,7 +1,8 @@
 import type { ICacheEntry } from '../storage/contract.js';
 import { isTagKey } from '../storage/shapes.js';
-import { attempt, ignore, isThenable } from '../support/maybe-async.js';
+import { ignore, isThenable } from '../support/maybe-async.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
+import { closeTier } from './close.js';
 import { tagKeysOf, type Change } from './key-space.js';
 import { LocalCopies } from './local-copies.js';
 import { Failures } from './policies/failures.js';
@@ -64,7 +65,7 @@ export class Engine {
     const entry = held as ICacheEntry | null;
     const meta = front.isBare ? undefined : entry?.meta;
     if (meta === undefined || meta === null) return unlessPromise(held, front);
-    if (entry!.stamps !== undefined) return undefined;
+    if (entry!.stamps !== undefined || entry!.slides || entry!.isPrivate) return undefined;
     return meta === false || now < meta.createdAt + meta.ttl ? entry : undefined;
   }
 
@@ -119,7 +120,7 @@ export class Engine {
   /** Finishes the writes under way, ends all background work and closes the storages. */
   close(): Promise<void> {
     return (this.closing ??= this.whenWritten().then(async () => {
-      await Promise.all(this.tiers.map(closeTier));
+      await Promise.all(this.tiers.map((tier) => closeTier(this, tier)));
     }));
   }
 }
@@ -129,16 +130,4 @@ function unlessPromise(held: unknown, { isBare }: Tier): ICacheEntry | undefined
   if (!isThenable(held)) return isBare ? { content: held, meta: false } : undefined;
   held.then(ignore, ignore);
   return undefined;
-}
-
-async function closeTier(tier: Tier): Promise<void> {
-  const { guard, deadline } = tier;
-  // The last chance for an invalidation that is still owed.
-  await attempt(() => deadline.whileProgressing(() => guard.recovery.hurry()), ignore);
-  guard.members.retire();
-  if (tier.isReadOnly) return;
-  await attempt(
-    () => deadline.whileProgressing(() => guard.driver.storage.close?.()),
-    (error) => tier.report('close', error),
-  );
 }

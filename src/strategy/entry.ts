@@ -23,6 +23,8 @@ export function endOf({ meta }: ICacheEntry): number {
 export function withMeta(entry: ICacheEntry, meta: ICacheEntry['meta']): ICacheEntry {
   const copy: ICacheEntry = { content: entry.content, meta };
   if (entry.tags) copy.tags = entry.tags;
+  if (entry.slides) copy.slides = true;
+  if (entry.isPrivate) copy.isPrivate = true;
   if (entry.owner !== undefined) copy.owner = entry.owner;
   return copy;
 }

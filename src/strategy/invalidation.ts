@@ -34,7 +34,10 @@ export function setItems(
   );
   const { events } = engine.telemetry;
   for (const [key, entry] of entries) (entry ? events.set : events.delete).emit({ key });
-  return done;
+  if (!settings.deferWrite || !isThenable(done) || [...entries.values()].includes(undefined)) {
+    return done;
+  }
+  done.catch((failure: CacheError) => engine.telemetry.report(failure));
 }
 
 /** Deletes each key. */

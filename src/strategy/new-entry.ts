@@ -26,6 +26,8 @@ export function newEntry(
       ? parseTags(settings.tags(value, ...args), 'what tags() returns')
       : settings.tags;
   if (tags?.length) entry.tags = tags;
+  if (settings.sliding) entry.slides = true;
+  if (settings.clone) entry.isPrivate = true;
   if (caller?.owner !== undefined) entry.owner = caller.owner;
   return entry;
 }
@@ -65,9 +67,14 @@ export function entryFor(
     if (defaults && namesLifetime(defaults)) ttl = ttlOf(entry.content, defaults, settings.jitter);
     else if (isBare && notAfter === Infinity) return bareEntry(entry.content);
   }
-  if (ttl === undefined && expiryOf(entry) <= notAfter) return entry;
+  const isBareCopy = isBare && notAfter < Infinity;
+  if (ttl === undefined && expiryOf(entry) <= notAfter && !isBareCopy) return entry;
   const now = Date.now();
-  const life = Math.min(ttl ?? Infinity, notAfter - now);
+  const left = notAfter - now;
+  const wanted = ttl ?? (namesLifetime(settings) ? expiryOf(entry) - now : Infinity);
+  // A custom storage may take only whole seconds, and a copy must not be rounded up.
+  const exact = Math.min(wanted, left);
+  const life = isBareCopy && exact > 1000 ? exact - (exact % 1000) : exact;
   if (life <= 0) return undefined;
   return withMeta(entry, metaOf(now, life, entry.meta ? entry.meta.stale : 0));
 }

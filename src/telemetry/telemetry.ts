@@ -39,6 +39,11 @@ export class Telemetry {
     };
   }
 
+  /** Whether `other` is of this strategy, or of one that is nested in it. */
+  covers(other: Telemetry): boolean {
+    return other === this || this.nested.some((inner) => inner.covers(other));
+  }
+
   /** Gives `error` to the listeners here, or else to a nested strategy's, or else to the log. */
   report(error: CacheError): void {
     const listening = [this, ...this.nested].find(({ events }) => events.error.active);

@@ -149,11 +149,12 @@ export class RedisCoordinator implements ICoordinator {
   }
 
   /** Each key under `prefix`, once. */
-  async *keys(prefix: string): AsyncGenerator<string> {
+  async *keys(prefix: string, onProgress?: () => void): AsyncGenerator<string> {
     // SCAN repeats keys when the server resizes its table.
     const seen = new Set<string>();
     try {
       for await (const page of scan(await this.catchUp(), VALUES, prefix)) {
+        onProgress?.();
         for (const { key } of page) if (seen.size < seen.add(key).size) yield key;
       }
     } catch (error) {

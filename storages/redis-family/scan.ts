@@ -1,6 +1,6 @@
-import type { INameFamily } from './key-layout.js';
+import { VALUES, type INameFamily } from './key-layout.js';
 import { perform } from './operation.js';
-import { unlinkNames } from './operations/writes.js';
+import { invalidating, unlinkNames } from './operations/writes.js';
 import type { Session } from './session.js';
 
 const PAGE_SIZE = '1000';
@@ -23,6 +23,8 @@ export async function* scan(
   }
 }
 
+const deleteWithLeases = invalidating(undefined);
+
 /** Removes a family's names under `prefix`, calling `onProgress` after each answer. */
 export async function sweep(
   session: Session,
@@ -33,8 +35,17 @@ export async function sweep(
   for await (const page of scan(session, family, prefix)) {
     onProgress?.();
     if (page.length === 0) continue;
-    const names = page.map(({ name }) => name);
-    await perform(session, unlinkNames, names);
+    if (family === VALUES) {
+      // A renewal may have leased the key and read its value since the leases were swept.
+      const deletes = page.map(({ key }) => ({ key, data: undefined, lifetime: 0 }));
+      await perform(session, deleteWithLeases, deletes);
+    } else {
+      await perform(
+        session,
+        unlinkNames,
+        page.map(({ name }) => name),
+      );
+    }
     onProgress?.();
   }
 }

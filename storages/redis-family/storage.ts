@@ -84,9 +84,9 @@ export abstract class RedisFamilyStorage
   }
 
   /** The keys that start with the literal text `prefix`. */
-  keys(prefix = ''): AsyncIterable<string> {
+  keys(prefix = '', onProgress?: () => void): AsyncIterable<string> {
     if (typeof prefix !== 'string') throw invalidOption('prefix', 'a string', prefix);
-    return this.redis.keys(prefix);
+    return this.redis.keys(prefix, onProgress);
   }
 
   /** Milliseconds left for each key: `Infinity` for no expiry, `undefined` if it is missing. */

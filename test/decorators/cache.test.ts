@@ -104,6 +104,16 @@ describe('@Cache', () => {
     expect([...storage.options.values()]).toEqual([{ ttl: 300, priority: 1 }, {}]);
   });
 
+  it('gives a bare storage the ttl as written, and whole seconds for a copy', async () => {
+    const [near, far] = [new SyncMapStorage(), new MemoryStorage()];
+    far.setItem('Service:run:[2]', 2, { ttl: 7.5 });
+    let now = Date.now();
+    vi.spyOn(Date, 'now').mockImplementation(() => now++);
+    const service = serviceWith(Cache([near, far], { ttl: 300, isLazy: false }));
+    await Promise.all([service.run(1), service.run(2)]);
+    expect([...near.options.values()]).toEqual([300, 7].map((ttl) => ({ ttl, isLazy: false })));
+  });
+
   it('takes its cache from the instance', async () => {
     class Service {
       constructor(

@@ -74,6 +74,29 @@ describe('a frozen tier', () => {
     expect(await cache.getItem('k')).toBe('new');
   });
 
+  it('stays left alone while it answers, but too late', async () => {
+    const { storage, cache } = setUp();
+    vi.spyOn(storage, 'getItem').mockImplementation(
+      () => new Promise((done) => setTimeout(done, 1500)),
+    );
+    for (const key of 'abc') await timeOf(cache.getItem(key));
+    await advance(20_000);
+    expect(cache.health().status).toBe('down');
+  });
+
+  it('comes back as quickly after its twentieth outage, and after another user of it closed', async () => {
+    const { storage, cache } = setUp();
+    await new ExpirationStrategy(storage).close();
+    for (let outage = 0; outage < 20; outage++) {
+      storage.mode = 'frozen';
+      await timeOf(Promise.all([...'abc'].map((key) => cache.getItem(key))));
+      await advance(1500);
+      storage.mode = 'up';
+      await advance(1000);
+      expect(cache.health().status).toBe('healthy');
+    }
+  });
+
   it('does not hold up close()', async () => {
     const { storage, cache } = setUp();
     const close = vi.fn(() => new Promise(() => undefined));

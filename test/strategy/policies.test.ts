@@ -212,3 +212,24 @@ it('deferWrite answers before the remote write, which close() finishes', async (
   write.release();
   expect(await sizeAtClose).toBe(1);
 });
+
+it('deferWrite lets a set return early too, and reports its failure', async () => {
+  const [remote, logger] = [new AsyncMapStorage(), quietLogger()];
+  const cache = new ExpirationStrategy(remote, { deferWrite: true, logger });
+  remote.mode = 'frozen';
+  await cache.setItem('k', 1);
+  expect(await cache.getItem('k')).toBe(1);
+  const deleted = expect(cache.deleteItem('other')).rejects.toThrow(/storageTimeout/);
+  await advance(1000);
+  await deleted;
+  expect(logger.lines).toEqual([expect.stringContaining('write failed')]);
+});
+
+it('sliding and clone, given to a set, hold for a plain getItem', async () => {
+  const cache = new ExpirationStrategy(new MemoryStorage());
+  await cache.setItem('k', [1], { ttl: 10, sliding: true, clone: true });
+  for (let n = 0; n < 3; n++) {
+    await advance(9000);
+    expect((await cache.getItem<number[]>('k'))?.splice(0)).toEqual([1]);
+  }
+});

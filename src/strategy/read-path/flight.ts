@@ -2,6 +2,7 @@ import type { ICacheEntry } from '../../storage/contract.js';
 import type { ILease } from '../../storage/coordinator.js';
 import type { Meter } from '../../telemetry/meters.js';
 import { expiryOf } from '../entry.js';
+import { isolated } from '../policies/clone.js';
 import type { IAwaited, Task } from '../policies/nesting.js';
 import { tagClock } from '../tiers/tag-log.js';
 import type { Tier } from '../tiers/tier.js';
@@ -89,7 +90,9 @@ export class Flight implements IAwaited {
     }
     this.source = entry;
     this.servedUntil = until;
-    this.settle(false, entry.content);
+    // Under `clone` each caller is given a copy later anyway.
+    const needsCopy = entry.isPrivate && !this.job.site.settings.clone;
+    this.settle(false, isolated(entry.content, { clone: needsCopy }));
   }
 
   /** Gives the callers who are waiting their value or error. */

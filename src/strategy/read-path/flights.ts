@@ -12,7 +12,7 @@ export class Flights {
     for (let flight = this.byKey.get(key); flight; flight = flight.next) {
       if (flight.job.purpose !== job.purpose || !flight.isRead) continue;
       if (wouldDeadlock(flight.job, job)) job.takesLock = false;
-      else if (waitsAlike(flight.job.site.settings, job.site.settings) && isCurrent(flight)) {
+      else if (answersAlike(flight.job.site.settings, job.site.settings) && isCurrent(flight)) {
         return flight;
       }
     }
@@ -64,14 +64,15 @@ function wouldDeadlock(running: Job, asking: Job): boolean {
   return !!a && !!b && a.methodName === b.methodName && a.identity !== b.identity;
 }
 
-/** A caller must not be given an older value, or made to wait longer, than it allows. */
-function waitsAlike(a: ISettings, b: ISettings): boolean {
+/** A caller must not get an older value, a longer wait or another's private object. */
+function answersAlike(a: ISettings, b: ISettings): boolean {
   return (
     a === b ||
     (a.staleWhileRevalidate === b.staleWhileRevalidate &&
       a.staleIfError === b.staleIfError &&
       a.softTimeout === b.softTimeout &&
-      a.timeout === b.timeout)
+      a.timeout === b.timeout &&
+      a.clone === b.clone)
   );
 }
 

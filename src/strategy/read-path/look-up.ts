@@ -85,7 +85,7 @@ function take(job: Job, tier: Tier, flights: Flight[], found: Found): number {
     flight.judge(tier, now);
     flight.answerWith(entry, expiry, now);
     (answered ??= []).push(flight);
-    if (sliding && isDueForRenewal(engine, flight.key, entry, now)) {
+    if ((sliding || entry.slides) && isDueForRenewal(engine, flight.key, entry, now)) {
       (renewals ??= []).push(flight.key);
     }
   }

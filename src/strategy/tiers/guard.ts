@@ -54,6 +54,7 @@ export class Guard implements IPatient {
   );
   /** Counts writes, so that a reader can tell that there was none while it read. */
   writeCount = 0;
+  timeoutMs = Infinity;
   private readonly order: WriteOrder;
   private disownedAt = 0;
 
@@ -104,6 +105,7 @@ export class Guard implements IPatient {
         resolve(value);
       };
       const onError = (error: unknown): void => {
+        this.timeoutMs = deadline?.ms ?? this.timeoutMs;
         breaker.failed(access, error, true);
         reject(error);
       };

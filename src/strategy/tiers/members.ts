@@ -24,12 +24,18 @@ export class Members implements IFollower {
     }
     if (this.heard) this.onHeard(...this.heard);
     if (this.subscriptions) return;
+    this.listenAgain();
+    this.guard.recovery.resume();
+  }
+
+  /** Listens to the storage afresh, as closing it may have dropped its listeners. */
+  listenAgain(): void {
     const { storage, coordinator } = this.guard.driver;
+    this.subscriptions?.forEach((unsubscribe) => unsubscribe?.());
     this.subscriptions = [
       storage.onProblem?.((error) => this.report(error)),
       coordinator?.follow(this),
     ];
-    this.guard.recovery.resume();
   }
 
   /** Ends the background work for the storage, until another strategy joins. */

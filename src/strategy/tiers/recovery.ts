@@ -12,6 +12,8 @@ export interface IPatient {
   readonly driver: Driver;
   readonly breaker: Breaker;
   readonly debts: Debts;
+  /** The deadline of the latest request that failed. */
+  readonly timeoutMs: number;
   /** Sends an invalidation again, in order with other writes but past the breaker. */
   replay(change: Change, onProgress: () => void): MaybePromise<unknown>;
   /** Stops trusting all that was written until now, as the storage refuses to drop it. */
@@ -30,7 +32,8 @@ const LONG_PATIENCE_MS = 30_000;
 export class Recovery {
   private cancelTimer: Cancel | undefined;
   private pause = FIRST_PAUSE_MS;
-  private unanswered = 0;
+  /** The attempts since the last recovery that are still out. */
+  private readonly unanswered = new Set<object>();
   private isStopped = false;
 
   constructor(private readonly patient: IPatient) {}
@@ -42,7 +45,7 @@ export class Recovery {
 
   /** Tries at once, as a caller needs the storage, unless it is down or an attempt is running. */
   hurry(): MaybePromise<void> {
-    if (!this.patient.breaker.isOpen && this.unanswered === 0) return this.tryNow();
+    if (!this.patient.breaker.isOpen && this.unanswered.size === 0) return this.tryNow();
   }
 
   /** Ends the background work. */
@@ -71,15 +74,16 @@ export class Recovery {
 
   private tryNow(): MaybePromise<void> {
     const bePatient = (): void =>
-      this.tryIn(this.unanswered > MANY_UNANSWERED ? LONG_PATIENCE_MS : PATIENCE_MS);
-    this.unanswered++;
+      this.tryIn(this.unanswered.size > MANY_UNANSWERED ? LONG_PATIENCE_MS : PATIENCE_MS);
+    this.unanswered.add(bePatient);
     const hasRecovered = attempt(
       () => andThen(this.probe(), () => this.replayAll(bePatient)),
       () => false,
     );
     if (isThenable(hasRecovered)) bePatient();
     return andThen(hasRecovered, (isWell) => {
-      this.unanswered--;
+      if (isWell) this.unanswered.clear();
+      else this.unanswered.delete(bePatient);
       this.pause = isWell ? FIRST_PAUSE_MS : Math.min(this.pause * 2, LONGEST_PAUSE_MS);
       this.tryIn(this.pause);
     });
@@ -89,9 +93,17 @@ export class Recovery {
     const { driver, breaker } = this.patient;
     if (!breaker.isOpen) return;
     return andThen(
-      driver.read([PROBE_KEY]),
-      () => breaker.doubtsWrites && driver.write([deletion(PROBE_KEY)]),
+      this.inTime(() => driver.read([PROBE_KEY])),
+      () => breaker.doubtsWrites && this.inTime(() => driver.write([deletion(PROBE_KEY)])),
     );
+  }
+
+  /** A storage that answers, but too late for any caller, has not recovered. */
+  private inTime(request: () => MaybePromise<unknown>): MaybePromise<void> {
+    const deadline = Date.now() + this.patient.timeoutMs;
+    return andThen(request(), () => {
+      if (Date.now() > deadline) throw new Error('too slow');
+    });
   }
 
   private replayAll(onProgress: () => void): MaybePromise<boolean> {

@@ -1,6 +1,6 @@
 import type { ICoordinatedWrite, IFencedWrite, ILease } from '../../storage/coordinator.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
-import { endOf, expiryOf, type IFoundEntry } from '../entry.js';
+import { endOf, type IFoundEntry } from '../entry.js';
 import { namespaceTagKey, tagKeysOf } from '../key-space.js';
 import type { ISettings } from '../settings.js';
 import { deletion } from './driver.js';
@@ -86,14 +86,16 @@ function write(
   const now = Date.now();
   const writes = puts.map((put) => toWrite(tier, put, context?.settings, now));
   if (!context) return guard.write(writes, plan);
-  plan.passThrough = context.settings.passThrough;
+  const { passThrough, isLazy } = context.settings;
+  // A bare storage has no entry for the strategy to expire, so eagerness is left to it.
+  plan.passThrough = tier.isBare && !isLazy ? { ...passThrough, isLazy } : passThrough;
   const needsStamps = ({ entry }: IPut, i: number): boolean =>
     entry !== undefined && versionKeysOf(writes[i].key, entry, guard.driver.canList).length > 0;
   if (!tier.isBare && puts.some(needsStamps)) {
     plan.prepare = (wanted) => stamp(guard, wanted, context.since, tier.deadline);
   }
   const written = guard.write(writes, plan);
-  if (!context.settings.isLazy && !tier.isBare && !tier.fence) {
+  if (!isLazy && !tier.isBare && !tier.fence) {
     puts.forEach(({ entry }, i) => {
       if (entry?.meta) guard.expiry.schedule(writes[i].key, endOf(entry));
     });
@@ -111,7 +113,7 @@ function toWrite(
   if (!entry) return deletion(storedKey);
   if (tier.isBare) {
     const isUpToStorage = (entry as IFoundEntry).isBare && entry.meta === false;
-    const lifetime = isUpToStorage ? undefined : Math.max(1, expiryOf(entry) - now);
+    const lifetime = isUpToStorage ? undefined : entry.meta ? entry.meta.ttl : Infinity;
     return { key: storedKey, content: entry.content, lifetime };
   }
   const exact = Math.max(1, endOf(entry) - now);
