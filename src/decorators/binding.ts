@@ -92,6 +92,8 @@ export class Binding {
   /** The stored form of a key that the user's function made. */
   wholeKey(key: unknown): string | undefined {
     if (key === undefined || key === null) return undefined;
+    // Key strategies written for @node-ts-cache can skip caching with any falsy key.
+    if (!key && this.method.spec.keyStrategy) return undefined;
     const stored = this.view.storedKey(key);
     return this.instance === '' ? stored : this.view.storedKey(this.instance + String(key));
   }

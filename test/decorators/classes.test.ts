@@ -182,6 +182,16 @@ it('lets a key function or a key strategy make the whole key, or skip caching', 
   ]);
 });
 
+it('takes an empty key from a key strategy as "do not cache"', async () => {
+  class Service {
+    @Cache(cache, {}, { getKey: () => '' })
+    async echo(n: number) {
+      return n;
+    }
+  }
+  expect([await new Service().echo(1), await new Service().echo(2)]).toEqual([1, 2]);
+});
+
 it('works on a method that is called without its object', async () => {
   class Service {
     @Cache(cache) async double(n: number) {
