@@ -120,6 +120,7 @@ const growthCase = (size, entries) =>
     ONCE,
     {
       measure: 'growth',
+      maxRounds: 1,
       entries,
       max: entries,
     },
