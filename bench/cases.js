@@ -12,7 +12,7 @@ export const BASELINES = ['map', 'bare-get', 'bare-mget'];
 const DEFAULTS = { measure: 'time', unit: 'ns', api: 'async', methods: 1, callers: 1, turns: 5 };
 const MEMORY = { hasMemory: true, warmUpMs: 300, turnMs: 25 };
 const BOUNDED = { ...MEMORY, max: 10_000 };
-const REDIS = { hasRedis: true, warmUpMs: 500, turnMs: 40 };
+const REDIS = { hasRedis: true, warmUpMs: 1200, turnMs: 40 };
 const BATCH = { ...REDIS, api: 'batch' };
 const ONCE = { turns: 1 };
 

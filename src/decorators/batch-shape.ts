@@ -1,5 +1,6 @@
 import { encodeArguments } from '../keys/encode.js';
 import type { IMultiCacheKeyStrategy } from '../keys/key-strategy.js';
+import type { IKeyHint } from '../storage/contract.js';
 import { asList, invalidOption } from '../support/errors.js';
 import type { Binding } from './binding.js';
 import type { IBatchShape } from './cached-method.js';
@@ -60,14 +61,17 @@ export class BatchShape implements IBatchShape {
     );
     const keyArgs = keyed.map((index) => args[index]);
     const slot = keyed.indexOf(parameterIndex);
-    return Array.from(elements, (element) => {
+    const keyOf = (element: unknown): IKeyHint | undefined => {
       if (typeof key === 'function') return binding.wholeKey(key.call(self, element, args));
       if (key) {
         return binding.wholeKey(key.getKey(className, String(method.name), element, args, phase));
       }
       keyArgs[slot] = element;
       return binding.defaultKey(keyArgs);
-    });
+    };
+    const keys = [];
+    for (const element of elements) keys.push(keyOf(element)?.key);
+    return keys;
   }
 
   /** What the method returned for `elements`, as one value for each. */

@@ -1,5 +1,6 @@
-import { KeyMaker } from '../keys/key-maker.js';
+import { hinted, KeyMaker } from '../keys/key-maker.js';
 import { UnkeyableError } from '../keys/unkeyable-error.js';
+import type { IKeyHint } from '../storage/contract.js';
 import type { Engine } from '../strategy/engine.js';
 import { deleteKeys, deletePrefix, deleteTags, setItems } from '../strategy/invalidation.js';
 import { deleteOwned } from '../strategy/listing.js';
@@ -58,44 +59,27 @@ export class Binding {
   }
 
   /** The stored key of a call; `undefined` if the call is not to be cached. */
-  keyOf(self: unknown, args: unknown[]): MaybePromise<string | undefined> {
-    const { keyParameters, method } = this;
-    const keyed = keyParameters ? keyParameters.map((index) => args[index]) : args;
-    if (!method.hasWholeKey) return this.defaultKey(keyed);
-    const made: unknown = method.options.key
-      ? method.options.key.apply(self, args)
-      : method.spec.keyStrategy!.getKey(this.className, String(method.name), keyed);
-    if (!isThenable(made)) return this.wholeKey(made);
-    if (!method.spec.isSync) return Promise.resolve(made).then((key) => this.wholeKey(key));
-    throw new TypeError(
-      `tiercache: the key of ${this.label} is a promise, but the call is synchronous`,
-    );
+  keyOf(self: unknown, args: unknown[]): MaybePromise<IKeyHint | undefined> {
+    const isPlain = !this.method.hasWholeKey && this.keyParameters === undefined;
+    return isPlain ? this.defaultKey(args) : this.customKey(self, args);
   }
 
   /** `Class:method:` and then `args`. Arguments that cannot be keyed get one warning and no key. */
-  defaultKey(args: readonly unknown[]): string | undefined {
+  defaultKey(args: readonly unknown[]): IKeyHint | undefined {
     try {
       return this.keys.keyOf(args);
     } catch (error) {
-      if (this.method.hasWarnedOfKey) return undefined;
-      this.method.hasWarnedOfKey = true;
-      const reason =
-        error instanceof UnkeyableError ? error.message : 'a getter or toJSON that throws';
-      const message =
-        `tiercache: ${this.label} ran uncached, as its arguments hold ${reason}. ` +
-        'Make its key with the key option, or mark the parameters that matter with @CacheKey.';
-      this.engine.telemetry.report(new CacheError(message, { operation: 'key' }));
-      return undefined;
+      return this.warnOfKey(error);
     }
   }
 
   /** The stored form of a key that the user's function made. */
-  wholeKey(key: unknown): string | undefined {
+  wholeKey(key: unknown): IKeyHint | undefined {
     if (key === undefined || key === null) return undefined;
     // Key strategies written for @node-ts-cache can skip caching with any falsy key.
     if (!key && this.method.spec.keyStrategy) return undefined;
     const stored = this.view.storedKey(key);
-    return this.instance === '' ? stored : this.view.storedKey(this.instance + String(key));
+    return hinted(this.instance === '' ? stored : this.view.storedKey(this.instance + String(key)));
   }
 
   /** Drops the entries of one call. */
@@ -126,9 +110,36 @@ export class Binding {
     });
   }
 
+  private customKey(self: unknown, args: unknown[]): MaybePromise<IKeyHint | undefined> {
+    const { keyParameters, method } = this;
+    const keyed = keyParameters ? keyParameters.map((index) => args[index]) : args;
+    if (!method.hasWholeKey) return this.defaultKey(keyed);
+    const made: unknown = method.options.key
+      ? method.options.key.apply(self, args)
+      : method.spec.keyStrategy!.getKey(this.className, String(method.name), keyed);
+    if (!isThenable(made)) return this.wholeKey(made);
+    if (!method.spec.isSync) return Promise.resolve(made).then((key) => this.wholeKey(key));
+    throw new TypeError(
+      `tiercache: the key of ${this.label} is a promise, but the call is synchronous`,
+    );
+  }
+
+  private warnOfKey(error: unknown): undefined {
+    if (this.method.hasWarnedOfKey) return;
+    this.method.hasWarnedOfKey = true;
+    const reason =
+      error instanceof UnkeyableError ? error.message : 'a getter or toJSON that throws';
+    const message =
+      `tiercache: ${this.label} ran uncached, as its arguments hold ${reason}. ` +
+      'Make its key with the key option, or mark the parameters that matter with @CacheKey.';
+    this.engine.telemetry.report(new CacheError(message, { operation: 'key' }));
+  }
+
   private keysOf(self: unknown, args: unknown[]): MaybePromise<(string | undefined)[]> {
     const { batch } = this.method.spec;
-    return batch ? batch.keysOf(this, self, args) : andThen(this.keyOf(self, args), (key) => [key]);
+    return batch
+      ? batch.keysOf(this, self, args)
+      : andThen(this.keyOf(self, args), (made) => [made?.key]);
   }
 }
 

@@ -2,7 +2,6 @@ import type { IMultiCacheKeyStrategy } from '../keys/key-strategy.js';
 import { isolated } from '../strategy/policies/clone.js';
 import { getMany } from '../strategy/read-path/calls.js';
 import type { IBatchLoader } from '../strategy/read-path/job.js';
-import { getOrCreate } from '../support/collections.js';
 import { Meter } from '../telemetry/meters.js';
 import { BatchShape, type ElementKey } from './batch-shape.js';
 import type { Binding } from './binding.js';
@@ -52,12 +51,14 @@ async function call(
   const elements: unknown[] = [];
   const keys: (string | undefined)[] = [];
   const [byKey, byElement] = [new Map<unknown, number>(), new Map<unknown, number>()];
-  const places = batch.keysFor(binding, self, args, given, 'read').map((key, i) =>
-    getOrCreate(key === undefined ? byElement : byKey, key ?? given[i], () => {
-      keys.push(key);
-      return elements.push(given[i]) - 1;
-    }),
-  );
+  const places = batch.keysFor(binding, self, args, given, 'read').map((key, i) => {
+    const seen = key === undefined ? byElement : byKey;
+    const place = seen.get(key ?? given[i]);
+    if (place !== undefined) return place;
+    seen.set(key ?? given[i], keys.length);
+    elements.push(given[i]);
+    return keys.push(key) - 1;
+  });
   const load = async (indexes: number[]): Promise<unknown[]> => {
     const missing = indexes.map((index) => elements[index]);
     // The method gets an array of its own, as it may sort or empty it.

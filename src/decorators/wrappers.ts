@@ -1,4 +1,5 @@
 // What runs in place of a cached method or function: work out the key, then ask the strategy.
+import type { IKeyHint } from '../storage/contract.js';
 import { getOne, getOneSync } from '../strategy/read-path/calls.js';
 import type { Binding } from './binding.js';
 import type { CachedMethod } from './cached-method.js';
@@ -14,7 +15,7 @@ export function asyncWrapper(cached: CachedMethod): AnyFunction {
       if (isDisabledAt(now)) return Promise.resolve(method.apply(this, args));
       const binding = cached.bindingFor(this);
       const key = binding.keyOf(this, args);
-      if (typeof key === 'object') return callWhenKeyed(binding, key, this, args);
+      if (key instanceof Promise) return callWhenKeyed(binding, key, this, args);
       const held = peek(binding, key, now);
       if (held) return Promise.resolve(held.content);
       return callPastShortcut(binding, key, this, args, held === null);
@@ -31,36 +32,36 @@ export function syncWrapper(cached: CachedMethod): AnyFunction {
     const now = Date.now();
     if (isDisabledAt(now)) return method.apply(this, args);
     const binding = cached.bindingFor(this);
-    const key = binding.keyOf(this, args) as string | undefined;
+    const key = binding.keyOf(this, args) as IKeyHint | undefined;
     const held = peek(binding, key, now);
     if (held) return held.content;
     if (key === undefined || isDisabled()) return method.apply(this, args);
     const { engine, site } = binding;
-    return getOneSync(engine, site, key, loaderOf(binding, this, args), args, held === null);
+    return getOneSync(engine, site, key.key, loaderOf(binding, this, args), args, held === null);
   });
 }
 
 function peek(
   { engine, site }: Binding,
-  key: string | undefined,
+  key: IKeyHint | undefined,
   now: number,
 ): { content: unknown } | null | undefined {
   if (key === undefined || !site.hasPlainHits) return undefined;
-  const held = engine.peek(key, now);
+  const held = engine.peek(key.key, now, key);
   if (held) site.meter.instantHits++;
   return held;
 }
 
 function callPastShortcut(
   binding: Binding,
-  key: string | undefined,
+  key: IKeyHint | undefined,
   self: unknown,
   args: unknown[],
   missedFront: boolean,
 ): Promise<unknown> {
   const loader = loaderOf(binding, self, args);
   if (key === undefined || isDisabled()) return Promise.resolve(loader());
-  return getOne(binding.engine, binding.site, key, loader, args, missedFront);
+  return getOne(binding.engine, binding.site, key.key, loader, args, missedFront);
 }
 
 // Closures are made out here: one inside a wrapper would cost every hit a context.
@@ -71,7 +72,7 @@ function loaderOf(binding: Binding, self: unknown, args: unknown[]): () => unkno
 
 function callWhenKeyed(
   binding: Binding,
-  key: Promise<string | undefined>,
+  key: Promise<IKeyHint | undefined>,
   self: unknown,
   args: unknown[],
 ): Promise<unknown> {

@@ -1,6 +1,8 @@
 import { classNameOf } from './class-name.js';
 import { UnkeyableError } from './unkeyable-error.js';
 
+/** Text that JSON writes as it is: the usual argument, and worth a shortcut. */
+const BARE_ID = /^[\w@.:/ -]{0,128}$/;
 const MAX_DEPTH = 100;
 const MAX_LENGTH = 1024 * 1024;
 
@@ -9,7 +11,9 @@ const MAX_LENGTH = 1024 * 1024;
  * `JSON.stringify(args)`. All else is written with bare words, which JSON never has.
  */
 export function encodeArguments(args: readonly unknown[]): string {
-  return new Encoder().list(args);
+  const [first] = args;
+  const isBareId = args.length === 1 && typeof first === 'string' && BARE_ID.test(first);
+  return isBareId ? `["${first}"]` : new Encoder().list(args);
 }
 
 class Encoder {

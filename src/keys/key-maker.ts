@@ -1,8 +1,9 @@
+import type { IKeyHint } from '../storage/contract.js';
 import { encodeArguments } from './encode.js';
 
 /** One token on the way to a remembered key. Most have one successor, which needs no table. */
 class Step {
-  key: string | undefined = undefined;
+  key: IKeyHint | undefined = undefined;
   token: unknown = undefined;
   next: Step | undefined = undefined;
   others: Map<unknown, Step> | undefined = undefined;
@@ -14,6 +15,9 @@ const END = Symbol('end');
 
 /** All is forgotten when this many keys and steps are held. */
 const MAX_HELD = 10_000;
+/** After that only one new key in this many is kept: hot keys still get in, and a scan costs little. */
+const ADMISSION_INTERVAL = 8;
+const NO_SLOT = 2 ** 30 - 1;
 const MAX_TOKENS = 32;
 const MAX_TEXT_LENGTH = 128;
 
@@ -22,28 +26,34 @@ const MAX_TEXT_LENGTH = 128;
  * string costs several times more than the rest of a hit; a remembered one has its hash already.
  */
 export class KeyMaker {
-  private readonly ofSingles = new Map<unknown, string>();
+  private readonly ofSingles = new Map<unknown, IKeyHint>();
   private root = new Step();
   private held = 0;
+  private hasOverflowed = false;
+  private passedOver = 0;
   private tokensLeft = 0;
 
   constructor(readonly prefix: string) {}
 
   /** The key of `args`. Throws `UnkeyableError` if there can be none. */
-  keyOf(args: readonly unknown[]): string {
+  keyOf(args: readonly unknown[]): IKeyHint {
     const first = args[0];
     const isSingle = args.length === 1 && (typeof first === 'string' || isPlainNumber(first));
     const known = isSingle ? this.ofSingles.get(first) : this.find(args, false)?.key;
     return known ?? this.make(args, isSingle);
   }
 
-  private make(args: readonly unknown[], isSingle: boolean): string {
-    const key = this.prefix + encodeArguments(args);
+  private make(args: readonly unknown[], isSingle: boolean): IKeyHint {
+    // Joined, not added: V8 would keep the pieces of an added string for as long as the entry.
+    const key = hinted([this.prefix, encodeArguments(args)].join(''));
     if (isSingle && !isToken(args[0])) return key;
+    if (this.hasOverflowed && ++this.passedOver < ADMISSION_INTERVAL) return key;
+    this.passedOver = 0;
     if (this.held++ >= MAX_HELD) {
       this.ofSingles.clear();
       this.root = new Step();
       this.held = 0;
+      this.hasOverflowed = true;
     }
     if (isSingle) this.ofSingles.set(args[0], key);
     else {
@@ -95,6 +105,11 @@ export class KeyMaker {
     else [from.token, from.next] = [token, step];
     return step;
   }
+}
+
+/** `key`, with a hint that points at no slot yet. */
+export function hinted(key: string): IKeyHint {
+  return { key, slot: NO_SLOT };
 }
 
 /** A `Map` takes -0 for 0, and JSON has no NaN or Infinity. */

@@ -98,7 +98,8 @@ export interface IStorageCapabilities {
   readonly name?: string;
   /**
    * `true` promises that every method answers at once. As the first tier, such a storage gets the
-   * shortest hit path, which passes `Date.now()` to `getItem` as a second argument.
+   * shortest hit path, which passes `getItem` two more arguments that it may ignore: `Date.now()`,
+   * and perhaps an `IKeyHint`.
    */
   readonly isSynchronous?: boolean;
   /** Every process sees the same data, so it is never dropped as a local copy of a later tier. */
@@ -120,6 +121,14 @@ export interface IStorageCapabilities {
   onEvict?(listener: (eviction: IEviction) => void): Unsubscribe;
   /** Releases what the storage opened itself. It is idempotent and works in an outage. */
   close?(): MaybePromise<void>;
+}
+
+/** A key that is kept between calls, with room for a storage to note where it last found it. */
+export interface IKeyHint {
+  /** The storage may replace it with an equal string of its own, which then compares at once. */
+  key: string;
+  /** Only a guess, which the storage must check. */
+  slot: number;
 }
 
 /** An entry that a storage dropped by itself. */

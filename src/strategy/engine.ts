@@ -1,4 +1,4 @@
-import type { ICacheEntry } from '../storage/contract.js';
+import type { ICacheEntry, IKeyHint } from '../storage/contract.js';
 import { isTagKey } from '../storage/shapes.js';
 import { ignore, isThenable } from '../support/maybe-async.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
@@ -50,13 +50,13 @@ export class Engine {
    * The shortcut into the read path: the first tier's entry, if it is fresh and needs no further
    * check. `null` says that the tier has nothing; `undefined`, that only the read path can tell.
    */
-  peek(key: string, now: number): ICacheEntry | null | undefined {
+  peek(key: string, now: number, hint?: IKeyHint): ICacheEntry | null | undefined {
     const { front } = this;
     if (front === undefined || now >= this.localCopies.trustedUntil) return undefined;
     if (!front.guard.isTrusted || this.telemetry.events.hit.active) return undefined;
     let held: unknown;
     try {
-      held = this.frontStorage!.getItem!(key, now);
+      held = this.frontStorage!.getItem!(key, now, hint);
     } catch {
       // The read path will meet the same failure, and report it.
       return undefined;

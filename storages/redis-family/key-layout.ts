@@ -97,6 +97,11 @@ export class KeyLayout {
     return [this.base + text, this.side('lease', text, slot), this.side('lock', text, slot)];
   }
 
+  /** The name of the leases or of the lock of `key`. */
+  sideNameOf(kind: 'lease' | 'lock', key: string, slot: number | undefined): string {
+    return this.side(kind, escape(key), slot);
+  }
+
   /** A SCAN pattern for a family's names under `prefix`. It finds more, so `match` must follow. */
   pattern({ lead }: INameFamily, prefix: string): string {
     const text = prefix.split(LONE_SURROGATE, 1)[0];

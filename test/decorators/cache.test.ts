@@ -44,6 +44,18 @@ describe('@Cache', () => {
     expect(storage.calls).toEqual(['get', 'set']);
   });
 
+  it('finds the right entry while a small tier moves its entries about', async () => {
+    const cache = new ExpirationStrategy(new MemoryStorage({ max: 5 }));
+    const service = serviceWith(Cache(cache));
+    for (let n = 0; n < 500; n++) {
+      const id = (n * n) % 11;
+      expect(await service.run(id)).toBe(id);
+      if (n % 7 === 0) await cache.deleteItem(`Service:run:[${n % 11}]`);
+      if (n % 97 === 0) await cache.clear();
+    }
+    expect(cache.stats().hits).toBeGreaterThan(100);
+  });
+
   it('caches null, and asks again after undefined', async () => {
     const service = serviceWith(Cache(memoryCache()));
     for (const value of [null, null, undefined, undefined])

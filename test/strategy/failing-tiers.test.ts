@@ -97,6 +97,13 @@ describe('a frozen tier', () => {
     }
   });
 
+  it('has one storageTimeout for each 10,000 keys of a batch', async () => {
+    const { storage, cache } = setUp();
+    storage.mode = 'frozen';
+    const keys = Array.from({ length: 25_000 }, (_, n) => `${n}`);
+    expect(await timeOf(cache.getItems(keys))).toBe(3000);
+  });
+
   it('does not hold up close()', async () => {
     const { storage, cache } = setUp();
     const close = vi.fn(() => new Promise(() => undefined));

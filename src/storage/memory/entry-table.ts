@@ -1,3 +1,4 @@
+import type { IKeyHint } from '../contract.js';
 import { resized, resizedArray } from './columns.js';
 import type { IEntries, IPolicy } from './policies/policy.js';
 import type { ISettings } from './settings.js';
@@ -29,6 +30,15 @@ export class EntryTable implements IEntries {
     this.max = max;
     this.sizes = maxBytes < Infinity || sizeOf ? new Float64Array(0) : undefined;
     this.policy = createPolicy?.(this);
+  }
+
+  /** The slot of the hint's key. Checking the last one is cheaper than asking the map. */
+  slotByHint(hint: IKeyHint): number | undefined {
+    if (hint.slot < this.size && this.keys[hint.slot] === hint.key) return hint.slot;
+    const slot = this.slots.get(hint.key);
+    if (slot === undefined) return undefined;
+    hint.key = this.keys[slot];
+    return (hint.slot = slot);
   }
 
   /** The value in `slot`, counted as a hit. */

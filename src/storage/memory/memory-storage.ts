@@ -5,6 +5,7 @@ import type {
   ICacheItem,
   ICacheOptions,
   IEviction,
+  IKeyHint,
   IMultiSynchronousCacheType,
   IStorageCapabilities,
   ISynchronousCacheType,
@@ -43,10 +44,10 @@ export class MemoryStorage
     return this.store.table.size;
   }
 
-  /** The value under `key`. A caller that has just read `Date.now()` may pass it as `now`. */
-  getItem<T>(key: string, now?: number): T | undefined {
+  /** The value under `key`. A strategy passes `now` and `hint` to save a clock read and a lookup. */
+  getItem<T>(key: string, now?: number, hint?: IKeyHint): T | undefined {
     const { table } = this.store;
-    const slot = table.slots.get(key);
+    const slot = hint?.key === key ? table.slotByHint(hint) : table.slots.get(key);
     if (slot === undefined) return undefined;
     const expiry = table.expiries[slot];
     if (expiry === Infinity || expiry > (now ?? Date.now())) return table.read(slot) as T;

@@ -57,13 +57,16 @@ export function getMany(
     const values = new Array<unknown>(keys.length);
     let missing = keys.length;
     if (missing === 0) return resolve(values);
-    keys.forEach((key, i) => {
-      const flight = joinOrOpen(job, key, i);
-      flight.onAnswer(() => {
-        if (flight.isRejected) return reject(flight.outcome);
-        values[i] = flight.outcome;
-        if (--missing === 0) resolve(values);
-      });
+    const collect = (flight: Flight, index: number): void => {
+      if (flight.isRejected) return reject(flight.outcome);
+      values[index] = flight.outcome;
+      if (--missing === 0) resolve(values);
+    };
+    job.onFirstAnswer = collect;
+    keys.forEach((key, index) => {
+      const flight = joinOrOpen(job, key, index);
+      if (flight.job !== job || flight.index !== index)
+        flight.onAnswer(() => collect(flight, index));
     });
     start(job, false);
   });

@@ -40,6 +40,7 @@ export class Flight implements IAwaited {
   /** No load will follow its answer. */
   isFinal = false;
 
+  private hasEverAnswered = false;
   /** The tier that had it; `null` once it is known that none did. */
   private verdict: Tier | null | undefined = undefined;
   /** The meters of the callers who joined and still wait. */
@@ -97,12 +98,14 @@ export class Flight implements IAwaited {
 
   /** Gives the callers who are waiting their value or error. */
   settle(isRejected: boolean, outcome: unknown): void {
-    this.hasAnswer = true;
+    const isFirst = !this.hasEverAnswered;
+    this.hasAnswer = this.hasEverAnswered = true;
     this.isRejected = isRejected;
     this.outcome = outcome;
     (isRejected ? this.reject : this.resolve)?.(outcome);
     const { listeners } = this;
     this.promise = this.resolve = this.reject = this.listeners = this.joiners = undefined;
+    if (isFirst) this.job.onFirstAnswer?.(this, this.index);
     if (listeners) for (const listener of listeners) listener();
   }
 

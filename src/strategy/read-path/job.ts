@@ -29,6 +29,8 @@ export class Job {
   /** Some of its flights are not looked up. */
   hasUnread = false;
   cancelSoftTimeout: Cancel | undefined = undefined;
+  /** Hears once from each of its own flights, which saves a batch a listener for every key. */
+  onFirstAnswer: ((flight: Flight, index: number) => void) | undefined = undefined;
   private openFlights = 0;
   /** A tier that has failed this call is not asked again, so it costs one timeout at most. */
   private failedTiers: Tier[] | undefined = undefined;

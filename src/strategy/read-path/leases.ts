@@ -18,7 +18,8 @@ export function lease<R>(
 ): MaybePromise<R> {
   const wanted = flights.filter(({ isVoid }) => !isVoid);
   if (wanted.length === 0) return next(flights, []);
-  const { guard, fence, space, index, deadline } = tier;
+  const { guard, fence, space, index } = tier;
+  const deadline = tier.deadline.forBatch(wanted.length);
   const copiesEntries = job.purpose === 'touch' || index + 1 < job.engine.tiers.length;
   const request = { lock, watchTags: copiesEntries || job.site.settings.tags !== undefined };
   const keys = wanted.map(({ key }) => space + key);

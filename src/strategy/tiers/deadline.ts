@@ -9,11 +9,20 @@ interface IGroup {
   cancel: Cancel;
 }
 
+const KEYS_PER_TIMEOUT = 10_000;
+
 /** Applies one tier's `storageTimeout`. */
 export class Deadline {
   private group: IGroup | undefined;
 
   constructor(readonly ms: number) {}
+
+  /** The deadline of a request for `count` keys. A huge batch is slow on a healthy server too. */
+  forBatch(count: number): Deadline {
+    return count <= KEYS_PER_TIMEOUT
+      ? this
+      : new Deadline(this.ms * Math.ceil(count / KEYS_PER_TIMEOUT));
+  }
 
   /**
    * Calls `onValue` or `onError`, exactly once: with the outcome of `pending`, or with a

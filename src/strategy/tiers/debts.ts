@@ -8,23 +8,22 @@ const REPLAY_BATCH = 500;
 export class Debts {
   /** Counts up with each debt, so that a write pays off only those from before it began. */
   serial = 0;
+  /** How many invalidations are owed. A field, since every hit reads it. */
+  size = 0;
   private readonly keys = new Map<string, number>();
   private readonly prefixes = new Map<string, number>();
-
-  /** How many invalidations are owed. */
-  get size(): number {
-    return this.keys.size + this.prefixes.size;
-  }
 
   /** Records a debt. Too many become one clear, which covers them all. */
   add(change: Change): void {
     this.serial++;
     if (change.keys) for (const key of change.keys) this.keys.set(key, this.serial);
     else this.prefixes.set(change.prefix, this.serial);
-    if (this.keys.size <= MAX_KEYS && this.prefixes.size <= MAX_PREFIXES) return;
-    this.keys.clear();
-    this.prefixes.clear();
-    this.prefixes.set('', this.serial);
+    if (this.keys.size > MAX_KEYS || this.prefixes.size > MAX_PREFIXES) {
+      this.keys.clear();
+      this.prefixes.clear();
+      this.prefixes.set('', this.serial);
+    }
+    this.size = this.keys.size + this.prefixes.size;
   }
 
   /** Whether the storage may hold an invalidated value under `key`. */
@@ -46,12 +45,13 @@ export class Debts {
   pay(change: Change, serial: number): void {
     if (change.keys) {
       for (const key of change.keys) if (this.keys.get(key)! <= serial) this.keys.delete(key);
-      return;
-    }
-    for (const table of [this.keys, this.prefixes]) {
-      for (const [text, incurred] of table) {
-        if (incurred <= serial && text.startsWith(change.prefix)) table.delete(text);
+    } else {
+      for (const table of [this.keys, this.prefixes]) {
+        for (const [text, incurred] of table) {
+          if (incurred <= serial && text.startsWith(change.prefix)) table.delete(text);
+        }
       }
     }
+    this.size = this.keys.size + this.prefixes.size;
   }
 }

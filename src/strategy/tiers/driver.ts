@@ -2,6 +2,7 @@ import type {
   CacheStorage,
   ICacheItem,
   ICacheOptions,
+  IKeyHint,
   IStorageCapabilities,
 } from '../../storage/contract.js';
 import type { ICoordinatedWrite, ICoordinator } from '../../storage/coordinator.js';
@@ -18,7 +19,7 @@ import { PROBE_KEY } from '../key-space.js';
 
 /** A storage with any of the methods that the contract allows. */
 export interface IAnyStorage extends IStorageCapabilities {
-  getItem?(key: string, now?: number): unknown;
+  getItem?(key: string, now?: number, hint?: IKeyHint): unknown;
   setItem?(key: string, content: unknown, options?: ICacheOptions): unknown;
   getItems?(keys: string[]): MaybePromise<Record<string, unknown>>;
   setItems?(values: ICacheItem[], options?: ICacheOptions): unknown;

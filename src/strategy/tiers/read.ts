@@ -12,7 +12,7 @@ export type Found = (IFoundEntry | undefined)[];
 export function readTier(tier: Tier, keys: string[], removesEnded = false): MaybePromise<Found> {
   const { guard, space } = tier;
   const storedKeys = space === '' ? keys : keys.map((key) => space + key);
-  return guard.request('read', tier.deadline, () =>
+  return guard.request('read', tier.deadline.forBatch(keys.length), () =>
     tier.isBare ? readBare(tier, storedKeys) : readEntries(tier, storedKeys, removesEnded),
   );
 }

@@ -27,7 +27,11 @@ export function invalidateKeys(
   context?: IWriteContext,
   notBefore?: Promise<unknown>,
 ): MaybePromise<unknown> {
-  return write(tier, puts, context, { deadline: tier.deadline, isInvalidation: true, notBefore });
+  return write(tier, puts, context, {
+    deadline: tier.deadline.forBatch(puts.length),
+    isInvalidation: true,
+    notBefore,
+  });
 }
 
 /** Deletes the keys that start with `prefix`, which must pass `tier.canDelete`. */
@@ -46,7 +50,10 @@ export function invalidatePrefix(
 
 /** Stores loaded or copied entries in a tier that has no fence. */
 export function fill(tier: Tier, puts: IPut[], context: IWriteContext): MaybePromise<unknown> {
-  return write(tier, puts, context, { deadline: tier.deadline, isInvalidation: false });
+  return write(tier, puts, context, {
+    deadline: tier.deadline.forBatch(puts.length),
+    isInvalidation: false,
+  });
 }
 
 /** Stores loaded or copied entries in a fenced tier, and tells for each if it was accepted. */
@@ -55,7 +62,8 @@ export function commit(
   puts: ILeasedPut[],
   context: IWriteContext,
 ): MaybePromise<boolean[]> {
-  const { guard, deadline } = tier;
+  const { guard } = tier;
+  const deadline = tier.deadline.forBatch(puts.length);
   const now = Date.now();
   const writes = puts.map((put) => {
     const fenced = toWrite(tier, put, context.settings, now) as IFencedWrite;
@@ -92,7 +100,7 @@ function write(
   const needsStamps = ({ entry }: IPut, i: number): boolean =>
     entry !== undefined && versionKeysOf(writes[i].key, entry, guard.driver.canList).length > 0;
   if (!tier.isBare && puts.some(needsStamps)) {
-    plan.prepare = (wanted) => stamp(guard, wanted, context.since, tier.deadline);
+    plan.prepare = (wanted) => stamp(guard, wanted, context.since, plan.deadline);
   }
   const written = guard.write(writes, plan);
   if (!isLazy && !tier.isBare && !tier.fence) {

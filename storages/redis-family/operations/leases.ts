@@ -14,7 +14,7 @@ const FREE_LIFE_MS = 500;
 export interface IClaim {
   /** The key, without prefixes. */
   readonly key: string;
-  /** Its member in the key's set of leases, and the value of the lock if it holds that. */
+  /** Letters and digits: its mark among the key's leases, and the value of the lock if it holds that. */
   readonly token: string;
   /** Whether it asks for the lock. */
   readonly wantsLock: boolean;
@@ -31,42 +31,59 @@ export interface IEnding extends IEncodedWrite {
 /** The answers to a claim. */
 export const Grant = { denied: 0, lease: 1, leaseAndLock: 2 } as const;
 
-// KEYS: leases and lock of each claim. ARGV: its token, and whether it wants the lock.
-// A client may send a command again after a reconnect, so the lock can already be the asker's.
-const LEASE = `local grants = {}
-for i = 1, #KEYS / 2 do
-  local token, grant = ARGV[2*i-1], ${Grant.lease}
-  if ARGV[2*i] == '1' then
-    local holder = redis.call('get', KEYS[2*i])
-    if not holder or holder == token then
-      redis.call('set', KEYS[2*i], token, 'px', ${LOCK_LIFE_MS})
-      grant = ${Grant.leaseAndLock}
-    elseif holder ~= 'free' then grant = ${Grant.denied} end
+// A key's leases are one string of tokens, each ended by a space: with the usual single load, that
+// takes one command where a set takes two, and a batch's can be read and removed together.
+
+// KEYS: the leases of each claim, then the locks that are wanted. ARGV: the tokens, then for each
+// lock the number of its claim. A client may send a command again after a reconnect, so the lock
+// can already be the asker's.
+const LEASE = `local count, grants = tonumber(ARGV[#ARGV]), {}
+for i = 1, count do grants[i] = ${Grant.lease} end
+for k = count + 1, #KEYS do
+  local i = tonumber(ARGV[k])
+  local holder = redis.call('get', KEYS[k])
+  if not holder or holder == ARGV[i] then
+    redis.call('set', KEYS[k], ARGV[i], 'px', '${LOCK_LIFE_MS}')
+    grants[i] = ${Grant.leaseAndLock}
+  elseif holder ~= 'free' then grants[i] = ${Grant.denied} end
+end
+for i = 1, count do
+  local token = ARGV[i] .. ' '
+  if grants[i] ~= ${Grant.denied} and not redis.call('set', KEYS[i], token, 'px', '${LEASE_LIFE_MS}', 'nx') then
+    redis.call('append', KEYS[i], token)
+    redis.call('pexpire', KEYS[i], '${LEASE_LIFE_MS}')
   end
-  if grant ~= ${Grant.denied} then
-    redis.call('sadd', KEYS[2*i-1], token)
-    redis.call('pexpire', KEYS[2*i-1], '${LEASE_LIFE_MS}')
-  end
-  grants[i] = grant
 end
 return grants`;
 
-// KEYS: value, leases, lock of each ending. ARGV: its token, flags, data and life.
-// The flags are 'l' if it asked for the lock, and 'r' for a release.
-const END = `${PUT}local count, held, stored = #KEYS / 3, {}, {}
+// KEYS: the leases of each ending, their values, then the locks that were wanted. ARGV: token, data
+// and life of each ('-' for a release), then for each lock the number of its ending.
+const END = `${PUT}local count, held, stored, left, doomed = tonumber(ARGV[#ARGV]), {}, {}, {}, {}
+local leases = redis.call('mget', unpack(KEYS, 1, count))
 for i = 1, count do
-  held[i] = redis.call('sismember', KEYS[3*i-1], ARGV[4*i-3])
-  stored[i] = held[i] == 1 and put(KEYS[3*i-2], ARGV[4*i-1], ARGV[4*i])
-end
-for i = 1, count do
-  local token, flags, lock = ARGV[4*i-3], ARGV[4*i-2], KEYS[3*i]
+  local token, life = ARGV[3*i-2] .. ' ', ARGV[3*i]
+  local all, rest = left[KEYS[i]] or leases[i] or '', ''
+  if all ~= token then rest = (' ' .. all):gsub(' ' .. token, ' '):sub(2) end
+  held[i] = rest ~= all and 1 or 0
   if held[i] == 1 then
-    redis.call('srem', KEYS[3*i-1], token)
-    if not stored[i] and not flags:find('r') then redis.call('unlink', KEYS[3*i-2]) end
+    left[KEYS[i]] = rest
+    stored[i] = life ~= '-' and put(KEYS[count+i], ARGV[3*i-1], life)
+    if not stored[i] and life ~= '-' then doomed[#doomed+1] = KEYS[count+i] end
   end
-  if flags:find('l') then
-    if stored[i] then redis.call('unlink', lock)
-    elseif redis.call('get', lock) == token then redis.call('set', lock, 'free', 'px', ${FREE_LIFE_MS}) end
+end
+for k = 2 * count + 1, #KEYS do
+  if stored[tonumber(ARGV[count+k])] then doomed[#doomed+1] = KEYS[k] end
+end
+for name, rest in pairs(left) do
+  if rest == '' then doomed[#doomed+1] = name end
+end
+if #doomed > 0 then redis.call('unlink', unpack(doomed)) end
+for name, rest in pairs(left) do
+  if rest ~= '' then redis.pcall('set', name, rest, 'px', '${LEASE_LIFE_MS}') end
+end
+for k = 2 * count + 1, #KEYS do
+  if redis.call('get', KEYS[k]) == ARGV[3*tonumber(ARGV[count+k])-2] then
+    redis.call('set', KEYS[k], 'free', 'px', '${FREE_LIFE_MS}')
   end
 end
 if failure ~= '' then return redis.error_reply(failure) end
@@ -79,18 +96,30 @@ for i, lock in ipairs(KEYS) do
 end
 return kept`;
 
+/** Appends the locks that `claims` want, each with its claim's number, and last their count. */
+function addLocks(
+  { layout }: Session,
+  claims: IClaim[],
+  slot: number | undefined,
+  names: string[],
+  args: Argument[],
+): void {
+  claims.forEach(({ key, wantsLock }, index) => {
+    if (!wantsLock) return;
+    names.push(layout.sideNameOf('lock', key, slot));
+    args.push(String(index + 1));
+  });
+  args.push(String(claims.length));
+}
+
 /** Takes leases, and locks where they are wanted. Each result is a `Grant`. */
 export const takeLeases: IOperation<IClaim, number> = {
   needsConnection: true,
   keyOf: (claim) => claim.key,
   send(session, claims, slot) {
-    const names: string[] = [];
-    const args: string[] = [];
-    for (const { key, token, wantsLock } of claims) {
-      const [, leases, lock] = session.layout.namesOf(key, slot);
-      names.push(leases, lock);
-      args.push(token, wantsLock ? '1' : '');
-    }
+    const names = claims.map(({ key }) => session.layout.sideNameOf('lease', key, slot));
+    const args: Argument[] = claims.map(({ token }) => token);
+    addLocks(session, claims, slot, names, args);
     const plain = async (): Promise<number[]> => claims.map(() => Grant.lease);
     return session.run({ lua: LEASE, names, args, slot, plain });
   },
@@ -101,13 +130,21 @@ export const endLeases: IOperation<IEnding, number> = {
   keyOf: (ending) => ending.key,
   weigh: weighWrite,
   send(session, endings, slot) {
-    const names: string[] = [];
+    const { layout } = session;
+    const names = endings.map(({ key }) => layout.sideNameOf('lease', key, slot));
     const args: Argument[] = [];
     for (const ending of endings) {
-      const flags = (ending.claim.wantsLock ? 'l' : '') + (ending.isRelease ? 'r' : '');
-      names.push(...session.layout.namesOf(ending.key, slot));
-      args.push(ending.claim.token, flags, ...putArguments(ending));
+      const [data, life] = putArguments(ending);
+      names.push(layout.nameOf(ending.key));
+      args.push(ending.claim.token, data, ending.isRelease ? '-' : life);
     }
+    addLocks(
+      session,
+      endings.map(({ claim }) => claim),
+      slot,
+      names,
+      args,
+    );
     const plain = (): Promise<number[]> =>
       Promise.all(endings.map((ending) => endUnfenced(session, ending, slot)));
     return session.run({ lua: END, names, args, slot, plain });
@@ -129,7 +166,7 @@ export const renewLocks: IOperation<IClaim, number> = {
   send: (session, claims, slot) =>
     session.run({
       lua: RENEW,
-      names: claims.map(({ key }) => session.layout.namesOf(key, slot)[2]),
+      names: claims.map(({ key }) => session.layout.sideNameOf('lock', key, slot)),
       args: claims.map(({ token }) => token),
       slot,
       plain: async () => claims.map(() => 0),

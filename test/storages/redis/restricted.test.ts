@@ -7,7 +7,7 @@ const acl = (rules: string) => `user default on nopass ~* &* +@all ${rules}`;
 
 /** The permissions that docs/storages/redis.md lists. */
 const DOCUMENTED = `user cache on >secret ~tiercache:* &tiercache:* +@connection +info +eval +scan
-  +mget +get +set +unlink +pttl +pexpire +persist +sadd +srem +sismember
+  +mget +get +set +unlink +pttl +pexpire +persist +append
   +hset +hsetnx +hmget +hdel +hlen +hincrby +publish +subscribe`.replaceAll('\n', '');
 
 describe.skipIf(!hasRedis).each(redisClients)('$name', (kind) => {
