@@ -43,7 +43,11 @@ export default defineConfig({
       {
         extends: true,
         plugins: [decoratorDialect(true)],
-        test: { name: 'main', include: ['test/**/*.test.ts'] },
+        test: {
+          name: 'main',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/compat/**', '**/node_modules/**'],
+        },
       },
       {
         extends: true,

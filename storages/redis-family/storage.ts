@@ -37,6 +37,7 @@ export abstract class RedisFamilyStorage
   private readonly writeErrors = new Listeners<Error>();
   private closing: Promise<void> | undefined;
 
+  /** @internal Left out of the declarations, which would otherwise need Node's types. */
   protected constructor(source: IClientSource, options: IRedisFamilyOptions) {
     const settings = settingsOf(options);
     const serializer = new Serializer(options, { readsLegacy: settings.keyPrefix === '' });
