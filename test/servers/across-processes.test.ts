@@ -3,20 +3,12 @@
 import { ExpirationStrategy, MemoryStorage } from 'tiercache';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { gate, gatedLoader, quietLogger } from '../support/gates.js';
+import { invalidations, tags } from '../support/invalidations.js';
 import { AsyncMapStorage } from '../support/map-storages.js';
 import { startProxy } from '../support/proxy.js';
 import { redisClients, redisCommand, type ITestClient } from '../support/redis-clients.js';
 import { startCluster } from '../support/redis-topologies.js';
 import { hasRedis, startRedis } from '../support/servers.js';
-
-const tags = ['t'];
-const invalidations = Object.entries({
-  delete: (cache) => cache.deleteItem('key'),
-  set: (cache) => cache.setItem('key', 'new'),
-  clear: (cache) => cache.clear(),
-  prefix: (cache) => cache.deleteByPrefix('ke'),
-  tag: (cache) => cache.invalidateTags(tags),
-});
 
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 10_000, interval: 5 });
 

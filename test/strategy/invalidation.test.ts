@@ -2,18 +2,10 @@ import { ExpirationStrategy, MemoryStorage, readOnly } from 'tiercache';
 import { describe, expect, it, vi } from 'vitest';
 import { advance, useFakeTime } from '../support/fake-time.js';
 import { gatedLoader, settle } from '../support/gates.js';
+import { invalidations, tags } from '../support/invalidations.js';
 import { AsyncMapStorage, ListingMapStorage, SyncMapStorage } from '../support/map-storages.js';
 
 useFakeTime();
-
-const tags = ['t'];
-const invalidations = Object.entries({
-  delete: (cache) => cache.deleteItem('key'),
-  set: (cache) => cache.setItem('key', 'new'),
-  clear: (cache) => cache.clear(),
-  prefix: (cache) => cache.deleteByPrefix('ke'),
-  tag: (cache) => cache.invalidateTags(tags),
-});
 
 describe.each(['the same', 'another'])('through %s strategy', (which) => {
   describe.each(invalidations)('a %s', (_, invalidate) => {

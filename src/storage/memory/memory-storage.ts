@@ -47,7 +47,8 @@ export class MemoryStorage
   /** The value under `key`. A strategy passes `now` and `hint` to save a clock read and a lookup. */
   getItem<T>(key: string, now?: number, hint?: IKeyHint): T | undefined {
     const { table } = this.store;
-    const slot = hint?.key === key ? table.slotByHint(hint) : table.slots.get(key);
+    const slot =
+      hint !== undefined && hint.key === key ? table.slotByHint(hint) : table.slots.get(key);
     if (slot === undefined) return undefined;
     const expiry = table.expiries[slot];
     if (expiry === Infinity || expiry > (now ?? Date.now())) return table.read(slot) as T;
