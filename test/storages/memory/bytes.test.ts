@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { CacheRefusalError, MemoryStorage } from 'tiercache';
+import { MemoryStorage } from 'tiercache';
 
 function bytesOf(value: unknown): number {
   const storage = new MemoryStorage({ maxBytes: 1e9 });
