@@ -50,7 +50,6 @@ export class Binding {
     this.groupTag = needsTag ? `method:${group}` : undefined;
     const caller = {
       label,
-      methodName: String(method.name),
       identity: method,
       owner: method.hasWholeKey && !needsTag ? group : undefined,
     };

@@ -7,7 +7,10 @@ const classNames = processWide('classNames', () => ({
   counts: new Map<string, number>(),
 }));
 
-/** The name of the class of `value`. A second class with that name gets a number. */
+/**
+ * The name of the class of `value`, with a hash of its source: that tells two classes of one name
+ * apart in the same way in every process. A second class with the same source gets a number.
+ */
 export function classNameOf(value: object): string {
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === Object.prototype || prototype === null) return 'Object';
@@ -21,10 +24,16 @@ export function classNameOf(value: object): string {
     if (typeof constructor !== 'function') return 'Object';
     // Test runners and `vm` have built-in classes of their own, which count as the usual ones.
     if (/\{\s*\[native code\]\s*\}$/.test(String(constructor))) return constructor.name;
-    const name = encodeURIComponent(constructor.name).replace(/[^\w%]/g, '_');
-    const isReserved = name === '' || name === 'Object' || name === 'Array';
-    const count = (classNames.counts.get(name) ?? Number(isReserved)) + 1;
+    const plainName = encodeURIComponent(constructor.name).replace(/[^\w%]/g, '_');
+    const name = `${plainName}#${hashOf(String(constructor))}`;
+    const count = (classNames.counts.get(name) ?? 0) + 1;
     classNames.counts.set(name, count);
     return count === 1 ? name : `${name}#${count}`;
   });
+}
+
+function hashOf(text: string): string {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return (hash >>> 0).toString(36);
 }

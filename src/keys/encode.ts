@@ -141,13 +141,16 @@ class Encoder {
 
   /** Fields may tell apart what `toJSON` does not, but may also be functions or other machinery. */
   private fieldsIfKeyable(value: object): string {
-    const { length } = this;
-    try {
-      return this.fields(value) ?? '';
-    } catch (error) {
-      if (!(error instanceof UnkeyableError)) throw error;
-      this.length = length;
-      return '';
-    }
+    const keyable = Object.entries(value).flatMap(([name, field]) => {
+      const { length } = this;
+      try {
+        return `${this.value(name)}:${this.value(field)}`;
+      } catch (error) {
+        if (!(error instanceof UnkeyableError)) throw error;
+        this.length = length;
+        return [];
+      }
+    });
+    return keyable.length > 0 ? `{${keyable.join()}}` : '';
   }
 }

@@ -78,6 +78,12 @@ export function outOfSpace(space: string, change: Change): Change | undefined {
       ? { prefix: change.prefix.slice(space.length) }
       : undefined;
   }
-  const keys = change.keys.filter((key) => key.startsWith(space));
-  return keys.length > 0 ? { keys: keys.map((key) => key.slice(space.length)) } : undefined;
+  const keys = change.keys.flatMap((key) => {
+    if (key.startsWith(space)) return key.slice(space.length);
+    // A tag that is invalidated in an outer namespace reaches this one.
+    const outer = NAMESPACES.exec(key)![0];
+    const isOuterTag = space.startsWith(outer) && key.startsWith('~tag:', outer.length);
+    return isOuterTag ? key.slice(outer.length) : [];
+  });
+  return keys.length > 0 ? { keys } : undefined;
 }

@@ -128,6 +128,8 @@ export function withOptions(base: ISettings, options: object | undefined): ISett
     throw invalidOption('options', 'an object such as { ttl: 60 }', options);
   }
   const settings = { ...base };
+  // A lifetime that is named here outranks an inherited forever.
+  if ((options as ILoadOptions).ttl !== undefined) settings.isCachedForever = false;
   for (const name in options) {
     const value = (options as Record<string, unknown>)[name];
     if (value === undefined) continue;

@@ -6,9 +6,7 @@ import type { ISettings } from './settings.js';
 export interface ICaller {
   /** `Class:method`, for statistics. */
   readonly label: string;
-  /** Shared by a method and its overrides. */
-  readonly methodName: string;
-  /** Tells the method from its overrides. */
+  /** Tells the method from every other, its overrides included. */
   readonly identity: object;
   /** Written into each entry if the key does not say which method it belongs to. */
   readonly owner: string | undefined;

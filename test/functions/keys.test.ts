@@ -202,3 +202,15 @@ it.each(
   ]);
   expect(keyOf(nest(100))).toBeDefined();
 });
+
+it('keys the other fields of an instance that has toJSON and holds a function', () => {
+  class Query {
+    log = () => undefined;
+    constructor(readonly tenant: string) {}
+    toJSON() {
+      return 'same';
+    }
+  }
+  const { keyOf } = keyMaker();
+  expect(keyOf(new Query('a'))).not.toBe(keyOf(new Query('b')));
+});

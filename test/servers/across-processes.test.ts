@@ -206,6 +206,20 @@ describe.skipIf(!hasRedis).each(redisClients)('over a bad network, with $name', 
     await eventually(async () => expect(await second.getItem('key')).toBeUndefined());
   });
 
+  it('does not deadlock on locks that are held by queued loads', async () => {
+    const caches = await setUp();
+    const [options, go] = [{ lock: true, concurrency: 1 }, gate()];
+    const user = (cache, n) => cache.getOrSet(`user ${n}`, () => n, options);
+    const pages = caches.map((cache, n) =>
+      cache.getOrSet(`page ${n}`, () => go.passed.then(() => user(cache, n)), options),
+    );
+    await eventually(() => expect(caches.map((it) => it.stats().loadsRunning)).toEqual([1, 1]));
+    const queued = caches.map((cache, n) => user(cache, 1 - n));
+    await eventually(() => expect(caches.map((it) => it.stats().loadsQueued)).toEqual([1, 1]));
+    go.open();
+    expect(await Promise.all([...pages, ...queued])).toEqual([0, 1, 1, 0]);
+  });
+
   it('deletes from Redis only after the tier behind it, from which it could be refilled', async () => {
     const archive = new AsyncMapStorage();
     const elsewhere = { getItem: async (key) => archive.map.get(key), setItem() {}, clear() {} };

@@ -215,3 +215,11 @@ describe('tags', () => {
     expect(await cache.getItem('k')).toBeUndefined();
   });
 });
+
+it("lets a parent's tag reach the tier in front of a namespace", async () => {
+  const root = new ExpirationStrategy(new MemoryStorage());
+  const cache = new ExpirationStrategy([new MemoryStorage(), root.namespace('a')], { tags });
+  await cache.setItem('k', 'old');
+  await root.invalidateTags(tags);
+  expect(await cache.getItem('k')).toBeUndefined();
+});

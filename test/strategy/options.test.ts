@@ -111,3 +111,13 @@ it('gives everyone a copy under clone, and one reference without', async () => {
   await sharing.setItem('k', loaded);
   expect(await sharing.getItem('k')).toBe(loaded);
 });
+
+it("lets a call's ttl outrank a default of forever, and keeps a twice nested ttl", async () => {
+  const forever = memoryCache({ isCachedForever: true });
+  await forever.setItem('k', 1, { ttl: 5 });
+  const nested = new ExpirationStrategy(
+    new ExpirationStrategy(memoryCache({ ttl: 2 }), { cacheIf: Boolean }),
+  );
+  await nested.setItem('k', 1);
+  expect([await lifeOf(forever), await lifeOf(nested)]).toEqual([5000, 2000]);
+});

@@ -233,3 +233,18 @@ it('sliding and clone, given to a set, hold for a plain getItem', async () => {
     expect((await cache.getItem<number[]>('k'))?.splice(0)).toEqual([1]);
   }
 });
+
+it('softTimeout holds for a caller who joins a background refresh after expiry', async () => {
+  const { cache } = await aged(9, { refreshAhead: 3, staleIfError: 60, softTimeout: '20ms' });
+  await cache.getOrSet('k', gatedLoader().load);
+  await advance(2000);
+  const late = cache.getOrSet('k', () => 'second load');
+  await advance(20);
+  expect(await late).toBe('old');
+});
+
+it('stops serving an old value once a refresh finds nothing', async () => {
+  const { cache } = await aged(11, { staleWhileRevalidate: 60 });
+  expect(await cache.getOrSet('k', () => undefined)).toBe('old');
+  expect(await cache.getOrSet('k', () => undefined)).toBeUndefined();
+});

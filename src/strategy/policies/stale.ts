@@ -1,4 +1,5 @@
 // When a flight may be answered with the value that its load is to replace.
+import { ignore } from '../../support/maybe-async.js';
 import { foregroundTimer } from '../../support/timers.js';
 import { endOf, expiryOf } from '../entry.js';
 import type { Flight } from '../read-path/flight.js';
@@ -33,4 +34,15 @@ export function startSoftTimeout(job: Job): void {
   job.cancelSoftTimeout = foregroundTimer(softTimeout, () => {
     for (const flight of job.flights) if (!flight.isFinal) serveOld(flight, Infinity, Date.now());
   });
+}
+
+/** A caller now waits for a load that began in the background. */
+export function resumeWaiting(flight: Flight): void {
+  const { job } = flight;
+  job.cancelSoftTimeout?.();
+  job.cancelSoftTimeout = undefined;
+  startSoftTimeout(job);
+  // The timers of a background load would let the process exit before they fire.
+  const { timeout, rateLimit, lock } = job.site.settings;
+  if (timeout < Infinity || rateLimit || lock) flight.onAnswer(foregroundTimer(Infinity, ignore));
 }

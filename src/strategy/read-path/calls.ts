@@ -77,7 +77,11 @@ function joinOrOpen(job: Job, key: string | undefined, index: number): Flight {
   let flight = canShare ? job.engine.flights.joinable(key, job) : undefined;
   if (flight) flight.join(job.site.meter);
   else flight = job.open(key, index);
-  if (nesting.current && !flight.hasAnswer) noteWait(flight);
+  if (nesting.current?.getStore() && !flight.hasAnswer) {
+    // The lock's holder may be queued, in any process, for the slot that this caller has.
+    flight.job.takesLock = false;
+    noteWait(flight);
+  }
   return flight;
 }
 

@@ -4,6 +4,7 @@ import type { Meter } from '../../telemetry/meters.js';
 import { expiryOf } from '../entry.js';
 import { isolated } from '../policies/clone.js';
 import type { IAwaited, Task } from '../policies/nesting.js';
+import { resumeWaiting } from '../policies/stale.js';
 import { tagClock } from '../tiers/tag-log.js';
 import type { Tier } from '../tiers/tier.js';
 import type { Job } from './job.js';
@@ -70,6 +71,7 @@ export class Flight implements IAwaited {
       this.hasAnswer = false;
       this.source = this.promise = undefined;
       this.verdict = null;
+      resumeWaiting(this);
     }
     if (!this.hasAnswer) (this.joiners ??= []).push(meter);
     if (this.verdict !== undefined) this.count(meter, now);

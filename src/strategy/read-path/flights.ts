@@ -57,11 +57,11 @@ export class Flights {
   }
 }
 
-/** A loader that asks for its own key, or an override that calls `super` under the same key. */
+/** A loader that asks for its own key, or one cached method that may call another under it. */
 function wouldDeadlock(running: Job, asking: Job): boolean {
   const [a, b] = [running.site.caller, asking.site.caller];
   if (running.isCallingLoader) return true;
-  return !!a && !!b && a.methodName === b.methodName && a.identity !== b.identity;
+  return !!a && !!b && a.identity !== b.identity;
 }
 
 /** A caller must not get an older value, a longer wait or another's private object. */

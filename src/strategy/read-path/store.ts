@@ -1,7 +1,8 @@
 // The last stage of a load: write its values to the tiers, and answer.
 import type { ICacheEntry } from '../../storage/contract.js';
-import { isThenable } from '../../support/maybe-async.js';
+import { attempt, isThenable } from '../../support/maybe-async.js';
 import { expiryOf } from '../entry.js';
+import { deleteKeys } from '../invalidation.js';
 import { newEntry } from '../new-entry.js';
 import type { Flight } from './flight.js';
 import type { Job } from './job.js';
@@ -13,9 +14,11 @@ export function store(job: Job, flights: Flight[], values: unknown[]): void {
   const { engine, site } = job;
   const now = Date.now();
   const results: IResult[] = [];
+  const gone: string[] = [];
   flights.forEach((flight, i) => {
     const entry = flight.isVoid ? undefined : entryOf(flight, values[i], now);
     if (!flight.isVoid) engine.failures.clear(flight.key);
+    if (values[i] === undefined && flight.old && !flight.isVoid) gone.push(flight.key);
     if (!entry || !flight.vouchesFor(entry)) return end(flight, false, values[i]);
     flight.isFinal = true;
     flight.source = entry;
@@ -24,6 +27,13 @@ export function store(job: Job, flights: Flight[], values: unknown[]): void {
     if (flight.hasAnswer) flight.settle(false, entry.content);
     results.push({ flight, entry, notAfter: Infinity });
   });
+  if (gone.length > 0) {
+    // The source has no value any more, so the old one must not be served as stale.
+    void attempt(
+      () => deleteKeys(engine, gone),
+      (error) => engine.telemetry.reportFailure('delete', 'an old value was not removed', error),
+    );
+  }
   if (results.length === 0) return;
 
   const { set } = engine.telemetry.events;

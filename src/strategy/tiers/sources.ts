@@ -1,6 +1,7 @@
 import type { CacheStorage } from '../../storage/contract.js';
 import { invalidOption } from '../../support/errors.js';
 
+import type { ISettings } from '../settings.js';
 import { viewOf, type View } from '../view.js';
 import type { IAnyStorage } from './driver.js';
 import { Guard } from './guard.js';
@@ -60,10 +61,16 @@ function nested(tier: ITierSpec, view: View, context: ISourceContext): ITierSpec
     isBare: tier.isBare,
     isReadOnly: tier.isReadOnly || context.isReadOnly,
     timeoutMs: context.timeoutMs ?? tier.timeoutMs,
-    defaults:
-      view.defaults.ttl === undefined && !view.defaults.isCachedForever && !view.defaults.cacheIf
-        ? tier.defaults
-        : view.defaults,
+    defaults: merged(tier.defaults, view.defaults),
+  };
+}
+
+/** What and how long to store: the outer strategy's word where it has one, or else the inner's. */
+function merged(inner: ISettings | undefined, outer: ISettings): ISettings {
+  const namesLifetime = outer.ttl !== undefined || outer.isCachedForever;
+  return {
+    ...(namesLifetime ? outer : (inner ?? outer)),
+    cacheIf: outer.cacheIf ?? inner?.cacheIf,
   };
 }
 
