@@ -17,10 +17,25 @@ const common: Options = {
   // Shared chunks give every entry the same classes.
   splitting: true,
   removeNodeProtocol: false,
+  // Rollup then writes the CJS. Otherwise each `?.` becomes a helper call, which slows hits.
+  treeshake: true,
+  // Rollup would warn that each adapter has a default and a named export.
+  silent: true,
+};
+
+// The shim that tsup offers takes any `document`, such as jsdom's, for a browser, and does not
+// escape the path.
+const ownUrlInCjs: NonNullable<Options['plugins']>[number] = {
+  name: 'own-url-in-cjs',
+  renderChunk(code) {
+    if (this.format !== 'cjs') return undefined;
+    const ownUrl = "require('node:url').pathToFileURL(__filename).href";
+    return { code: code.replaceAll('import.meta.url', ownUrl) };
+  },
 };
 
 export default defineConfig([
-  { ...common, entry, target: 'node20', dts: true, shims: true },
+  { ...common, entry, target: 'node20', dts: true, plugins: [ownUrlInCjs] },
   {
     ...common,
     entry: { cli: 'src/cli/main.ts' },

@@ -1,0 +1,24 @@
+import { renameSync } from 'node:fs';
+import { beforeAll, expect, inject, it, onTestFinished } from 'vitest';
+import { createApp, runIn, type App } from './app.js';
+
+const USE_PEER = "new (require('tiercache/storages/lru').LRUStorage)({ max: 1 }).name";
+
+let app: App;
+beforeAll(async () => void (app = await createApp([inject('tarball'), 'lru-cache@11'])));
+
+// As under jsdom or in an Electron window.
+it.each(['about:blank', 'http://localhost/'])(
+  'finds a peer beside a document at %s',
+  async (url) => {
+    const script = `globalThis.document = { baseURI: '${url}' }; ${USE_PEER}`;
+    expect(await app.node('--print', script)).toMatch(/lru/);
+  },
+);
+
+it('finds a peer from a folder whose name is special in a URL', async () => {
+  const moved = `${app.folder} C# 100% sure?`;
+  renameSync(app.folder, moved);
+  onTestFinished(() => renameSync(moved, app.folder));
+  expect(await runIn(moved, process.execPath, ['--print', USE_PEER])).toMatch(/lru/);
+});
