@@ -37,6 +37,7 @@ export default defineConfig({
   test: {
     testTimeout: 30_000,
     hookTimeout: 60_000,
+    reporters: ['default', './scripts/failure-reporter.mjs'],
     execArgv: ['--expose-gc'],
     globalSetup: 'test/support/global-setup.ts',
     projects: [
