@@ -10,16 +10,13 @@ export function createContextStore<T>(): IContextStore<T> {
 
 /** Loads an optional peer dependency, or throws an error that gives its install command. */
 export function requirePeer<T>(name: string, neededBy: string): T {
-  const load = createRequire(import.meta.url);
+  // A bundler that turns this into CommonJS leaves `import.meta` empty.
+  const load = createRequire(import.meta.url ?? __filename);
   try {
     load.resolve(name);
   } catch (cause) {
-    throw new Error(
-      `tiercache: ${neededBy} needs the package "${name}". Run: npm install ${name}`,
-      {
-        cause,
-      },
-    );
+    const message = `tiercache: ${neededBy} needs the package "${name}". Run: npm install ${name}`;
+    throw new Error(message, { cause });
   }
   return load(name) as T;
 }

@@ -1,4 +1,6 @@
 import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
 import { beforeAll, expect, inject, it, onTestFinished } from 'vitest';
 import { createApp, runIn, type App } from './app.js';
 
@@ -21,4 +23,17 @@ it('finds a peer from a folder whose name is special in a URL', async () => {
   renameSync(app.folder, moved);
   onTestFinished(() => renameSync(moved, app.folder));
   expect(await runIn(moved, process.execPath, ['--print', USE_PEER])).toMatch(/lru/);
+});
+
+it('finds a peer from an app that was bundled to CommonJS', async () => {
+  const contents = `import { LRUStorage } from 'tiercache/storages/lru';
+    console.log(new LRUStorage({ max: 1 }).name)`;
+  await build({
+    stdin: { contents, resolveDir: app.folder },
+    outfile: join(app.folder, 'bundle.cjs'),
+    bundle: true,
+    platform: 'node',
+    logLevel: 'error',
+  });
+  expect(await app.node('bundle.cjs')).toMatch(/lru/);
 });
