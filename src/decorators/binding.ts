@@ -9,10 +9,10 @@ import { parseTags } from '../strategy/settings.js';
 import type { ISite } from '../strategy/site.js';
 import type { View } from '../strategy/view.js';
 import { CacheError } from '../support/errors.js';
-import { andThen, isThenable, type MaybePromise } from '../support/maybe-async.js';
+import { all, andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-async.js';
 import type { CachedMethod } from './cached-method.js';
 import { instanceIdOf, namesOf } from './naming.js';
-import { isEvictedWhole } from './registry.js';
+import { cachedMethodsOf, isEvictedWhole } from './registry.js';
 
 /** A cached method as it runs on one class (or instance) and one cache: its keys and its entries. */
 export class Binding {
@@ -60,7 +60,28 @@ export class Binding {
   /** The stored key of a call; `undefined` if the call is not to be cached. */
   keyOf(self: unknown, args: unknown[]): MaybePromise<IKeyHint | undefined> {
     const isPlain = !this.method.hasWholeKey && this.keyParameters === undefined;
-    return isPlain ? this.defaultKey(args) : this.customKey(self, args);
+    if (isPlain) return this.defaultKey(args);
+    const made = this.customKey(self, args);
+    if (!this.isOverridden) return made;
+    return andThen(all<unknown>([made, this.keysOfOverrides(self, args)]), ([hint, taken]) => {
+      const own = hint as IKeyHint | undefined;
+      return (taken as Set<unknown>).has(own?.key) ? undefined : own;
+    });
+  }
+
+  /** The keys that this call has in the cached overrides. Under them, its result would be wrong. */
+  keysOfOverrides(self: unknown, args: unknown[]): MaybePromise<Set<string | undefined>> {
+    const keys = cachedMethodsOf(self, this.method.name)
+      .filter((other) => other.hasWholeKey && other.overrides(this.method))
+      .map((other) => other.bindingFor(self))
+      // An override may take other arguments, and so fail to make a key of these.
+      .map((other) =>
+        attempt(
+          () => other.keysOf(self, args),
+          () => [],
+        ),
+      );
+    return andThen(all(keys), (lists) => new Set(lists.flat()));
   }
 
   /** `Class:method:` and then `args`. Arguments that cannot be keyed get one warning and no key. */
@@ -138,7 +159,7 @@ export class Binding {
     const { batch } = this.method.spec;
     return batch
       ? batch.keysOf(this, self, args)
-      : andThen(this.keyOf(self, args), (made) => [made?.key]);
+      : andThen(this.customKey(self, args), (made) => [made?.key]);
   }
 }
 

@@ -116,7 +116,9 @@ export class CachedMethod {
   private suitable(view: View): View {
     if (this.spec.isSync) view.engine.assertSynchronous();
     const bare = view.engine.writable.find(({ isBare }) => isBare);
-    const option = bare && NEEDS_METADATA.find((name) => this.loadOptions[name]);
+    // Other defaults still work on the other tiers, but tags would keep every value out of it.
+    const given = { tags: view.defaults.tags, ...this.loadOptions };
+    const option = bare && NEEDS_METADATA.find((name) => given[name]);
     if (!option) return view;
     throw new TypeError(
       `tiercache: ${option} needs each entry's metadata, which the bare storage "${bare.name}" ` +

@@ -51,7 +51,9 @@ async function call(
   const elements: unknown[] = [];
   const keys: (string | undefined)[] = [];
   const [byKey, byElement] = [new Map<unknown, number>(), new Map<unknown, number>()];
-  const places = batch.keysFor(binding, self, args, given, 'read').map((key, i) => {
+  const taken = binding.isOverridden ? await binding.keysOfOverrides(self, args) : undefined;
+  const places = batch.keysFor(binding, self, args, given, 'read').map((made, i) => {
+    const key = taken?.has(made) ? undefined : made;
     const seen = key === undefined ? byElement : byKey;
     const place = seen.get(key ?? given[i]);
     if (place !== undefined) return place;
@@ -93,7 +95,7 @@ function withWriteKeys(
   const moved = new Set<number>();
   return {
     keeps: (index) => !moved.has(index),
-    load(indexes) {
+    load(indexes, outer) {
       const otherKeys = writeKeysOf(indexes).map((key, i) => {
         if (key === readKeys[indexes[i]]) return undefined;
         moved.add(indexes[i]);
@@ -102,7 +104,7 @@ function withWriteKeys(
       if (otherKeys.every((key) => key === undefined)) return load(indexes);
       // The outer load has had its turn and is being counted.
       const inner = { ...site, limiter: undefined, meter: new Meter(undefined, undefined) };
-      return getMany(engine, inner, otherKeys, { load: () => load(indexes) }, args, 'reload');
+      return getMany(engine, inner, otherKeys, { load: () => load(indexes) }, args, outer);
     },
   };
 }

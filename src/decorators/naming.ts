@@ -65,7 +65,8 @@ function definerOf(method: CachedMethod, self: unknown): object | undefined {
 /** Closures from one factory have one name and differ, so only the first keeps the plain name. */
 function labelOfFunction(method: CachedMethod, view: View): string {
   const label = `memoize:${String(method.name)}`;
-  if (method.hasWholeKey || (method.name !== '' && claim(view, label, method))) return label;
+  if (method.hasWholeKey || (method.name !== '' && claimForFunction(view, label, method)))
+    return label;
   if (method.name !== '') {
     warnOfTwin(
       view,
@@ -78,9 +79,21 @@ function labelOfFunction(method: CachedMethod, view: View): string {
 const MAX_CLAIMS = 10_000;
 const claims = processWide('claims', () => new WeakMap<object, Map<string, WeakRef<object>>>());
 
-/** Whether `label` is free on this cache, or already belongs to `owner`. */
-function claim({ engine, space }: View, label: string, owner: object): boolean {
-  const owners = getOrCreate(claims, engine.tiers.at(-1)?.guard ?? engine, () => new Map());
+/** Two storages may lead to one server, so on shared ones a name has one function in all. */
+function claimForFunction(view: View, label: string, method: CachedMethod): boolean {
+  const isShared = view.engine.tiers.some(({ guard }) => guard.driver.storage.isShared);
+  if (!claim(view, label, method)) return false;
+  return !isShared || claim(view, label, method.decorated.method, claims);
+}
+
+/** Whether `label` is free in `scope`, by default on this cache, or already belongs to `owner`. */
+function claim(
+  { engine, space }: View,
+  label: string,
+  owner: object,
+  scope: object = engine.tiers.at(-1)?.guard ?? engine,
+): boolean {
+  const owners = getOrCreate(claims, scope, () => new Map());
   trim(owners, MAX_CLAIMS);
   return getOrCreate(owners, space + label, () => new WeakRef(owner)).deref() === owner;
 }

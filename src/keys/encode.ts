@@ -16,6 +16,15 @@ export function encodeArguments(args: readonly unknown[]): string {
   return isBareId ? `["${first}"]` : new Encoder().list(args);
 }
 
+/** The names of an array's enumerable properties that are not elements. They are listed last. */
+function extraNamesOf(array: unknown[]): string[] {
+  const names = Object.keys(array);
+  const isIndex = (name: string): boolean => `${+name >>> 0}` === name && +name < array.length;
+  let start = names.length;
+  while (start > 0 && !isIndex(names[start - 1])) start--;
+  return names.slice(start);
+}
+
 class Encoder {
   private readonly ancestors: object[] = [];
   private length = 0;
@@ -67,7 +76,9 @@ class Encoder {
 
   private object(value: object): string {
     const name = classNameOf(value);
-    if (Array.isArray(value)) return (name === 'Array' ? '' : name) + this.list(value);
+    if (Array.isArray(value)) {
+      return (name === 'Array' ? '' : name) + this.list(value) + (this.fields(value) ?? '');
+    }
     const state = name === 'Object' ? undefined : this.builtInState(value);
     if (state !== undefined) {
       // The fields of binary data and of a boxed string are their elements.
@@ -132,7 +143,7 @@ class Encoder {
       }
     }
     let text = '';
-    for (const name of Object.keys(value)) {
+    for (const name of Array.isArray(value) ? extraNamesOf(value) : Object.keys(value)) {
       const field = (value as Record<string, unknown>)[name];
       text += `${text === '' ? '' : ','}${this.value(name)}:${this.value(field)}`;
     }

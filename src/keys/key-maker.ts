@@ -81,6 +81,8 @@ export class KeyMaker {
       const items = value as unknown[];
       step = this.follow(from, ARRAY, adds);
       for (let i = 0; step && i < items.length; i++) step = this.walk(step, items[i], adds);
+      // What is listed after `length` is no element, and is for the encoder.
+      if (step && Reflect.ownKeys(items).at(-1) !== 'length') return undefined;
     } else if (prototype === Object.prototype) {
       const start = (step = this.follow(from, OBJECT, adds));
       for (const name in value) {

@@ -1,7 +1,8 @@
 import type { ICacheEntry } from '../storage/contract.js';
 import { parseDuration } from '../support/duration.js';
+import { ignore, isThenable } from '../support/maybe-async.js';
 import { ENDLESS_MS, expiryOf, metaOf, withMeta } from './entry.js';
-import { isolated } from './policies/clone.js';
+import { copyForCache } from './policies/clone.js';
 import { parseTags, type ISettings } from './settings.js';
 import type { ISite } from './site.js';
 import { bareEntry } from './tiers/read.js';
@@ -16,14 +17,17 @@ export function newEntry(
   args: readonly unknown[],
   now: number,
 ): ICacheEntry | undefined {
-  if (value === undefined || (settings.cacheIf && !settings.cacheIf(value))) return undefined;
+  if (value === undefined || !isWanted(value, settings)) return undefined;
   const ttl = ttlOf(value, settings, settings.jitter);
   if (ttl <= 0) return undefined;
   const stale = Math.max(settings.staleWhileRevalidate, settings.staleIfError);
-  const entry: ICacheEntry = { content: isolated(value, settings), meta: metaOf(now, ttl, stale) };
+  const entry: ICacheEntry = {
+    content: copyForCache(value, settings),
+    meta: metaOf(now, ttl, stale),
+  };
   const tags =
     typeof settings.tags === 'function'
-      ? parseTags(settings.tags(value, ...args), 'what tags() returns')
+      ? parseTags(atOnce(settings.tags(value, ...args), 'tags'), 'what tags() returns')
       : settings.tags;
   if (tags?.length) entry.tags = tags;
   if (settings.sliding) entry.slides = true;
@@ -32,9 +36,20 @@ export function newEntry(
   return entry;
 }
 
+function isWanted(value: unknown, { cacheIf }: ISettings): boolean {
+  return !cacheIf || !!atOnce(cacheIf(value), 'cacheIf');
+}
+
+/** A promise would pass for "true", and nobody would hear of its failure. */
+function atOnce(returned: unknown, option: string): unknown {
+  if (!isThenable(returned)) return returned;
+  returned.then(ignore, ignore);
+  throw new TypeError(`tiercache: ${option} returned a promise, but must answer at once`);
+}
+
 function ttlOf(value: unknown, { ttl, isCachedForever }: ISettings, jitter: number): number {
   if (isCachedForever) return Infinity;
-  const given = typeof ttl === 'function' ? ttlFrom(ttl(value)) : ttl;
+  const given = typeof ttl === 'function' ? ttlFrom(atOnce(ttl(value), 'ttl')) : ttl;
   const ms = given ?? DEFAULT_TTL_MS;
   if (ms >= ENDLESS_MS) return Infinity;
   return jitter > 0 && ms > 0 ? Math.ceil(ms * (1 - Math.random() * jitter)) : ms;
@@ -59,7 +74,7 @@ export function entryFor(
   notAfter: number,
 ): ICacheEntry | undefined {
   const { defaults, isBare } = tier;
-  if (defaults?.cacheIf && !defaults.cacheIf(entry.content)) return undefined;
+  if (defaults && !isWanted(entry.content, defaults)) return undefined;
   // A bare value could not be invalidated by its tags.
   if (isBare && entry.tags) return undefined;
   let ttl: number | undefined;

@@ -65,6 +65,15 @@ const window: Parser = (value, name) => {
   return ms;
 };
 
+/** An option that may be a function, which is given the value and must answer at once. */
+const orFunction =
+  (parse: Parser): Parser =>
+  (value, name) => {
+    if (typeof value !== 'function') return parse(value, name);
+    if (value.constructor.name !== 'AsyncFunction') return value;
+    throw new TypeError(`tiercache: ${name} must answer at once, so it cannot be async`);
+  };
+
 /** Parses a duration that must be above zero. */
 export function parseDeadline(value: unknown, name: string): number {
   const ms = parseDuration(value, name);
@@ -90,15 +99,14 @@ export function parseTags(value: unknown, name: string): string[] {
 
 const PARSERS = new Map<string, Parser>(
   Object.entries({
-    ttl: (value, name) => (typeof value === 'function' ? value : parseDuration(value, name)),
+    ttl: orFunction(parseDuration),
     isLazy: flag,
     isCachedForever: flag,
-    cacheIf: (value, name) => {
-      if (typeof value !== 'function') throw invalidOption(name, 'a function', value);
-      return value;
-    },
+    cacheIf: orFunction((value, name) => {
+      throw invalidOption(name, 'a function', value);
+    }),
     clone: flag,
-    tags: (value, name) => (typeof value === 'function' ? value : parseTags(value, name)),
+    tags: orFunction(parseTags),
     sliding: flag,
     jitter: (value, name) => {
       if (typeof value === 'number' && value >= 0 && value <= 1) return value;

@@ -4,9 +4,10 @@ import {
   invalidate,
   JSONStringifyKeyStrategy,
   MemoryStorage,
+  MultiCache,
 } from 'tiercache';
 import { beforeEach, expect, it, vi } from 'vitest';
-import { quietLogger, settle, sorted } from '../support/gates.js';
+import { gate, quietLogger, settle, sorted } from '../support/gates.js';
 
 let cache: ExpirationStrategy;
 let logger: ReturnType<typeof quietLogger>;
@@ -201,4 +202,44 @@ it('works on a method that is called without its object', async () => {
   const { double } = new Service();
   expect(await double(2)).toBe(4);
   expect(await sorted(cache.keys())).toEqual(['Service:double:[2]']);
+});
+
+it.each([
+  ['@Cache', () => Cache(cache, { key: ([id]) => `item:${id}` })],
+  ['an async key', () => Cache(cache, {}, { getKey: async (_c, _m, [[id]]) => `item:${id}` })],
+  ['@MultiCache', () => MultiCache(cache, 0, (id) => `item:${id}`)],
+])("never answers with the base's value under the override's key: %s", async (_, cached) => {
+  const [baseRan, overrideEnds] = [gate(), gate()];
+  class Base {
+    @cached() async get(_ids: number[]) {
+      return ['base'];
+    }
+  }
+  class Sub extends Base {
+    @cached() async get(ids: number[]) {
+      const [base] = await super.get(ids);
+      baseRan.open();
+      await overrideEnds.passed;
+      return [`sub of ${base}`];
+    }
+  }
+  const first = new Sub().get([1]);
+  await baseRan.passed;
+  const second = new Sub().get([1]);
+  overrideEnds.open();
+  expect([await first, await second]).toEqual([['sub of base'], ['sub of base']]);
+});
+
+it('does not deadlock when one method calls another with the same key', async () => {
+  const options = { key: (id) => `item:${id}` };
+  class Items {
+    @Cache(cache, options) async outer(id: number) {
+      await settle();
+      return this.inner(id);
+    }
+    @Cache(cache, options) async inner(id: number) {
+      return id;
+    }
+  }
+  expect(await new Items().outer(1)).toBe(1);
 });

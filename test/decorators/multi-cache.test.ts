@@ -1,7 +1,7 @@
 import { CachePut, ExpirationStrategy, invalidate, MemoryStorage, MultiCache } from 'tiercache';
 import { expect, it, vi } from 'vitest';
 import { advance, useFakeTime } from '../support/fake-time.js';
-import { gate, settle, sorted } from '../support/gates.js';
+import { gate, quietLogger, settle, sorted } from '../support/gates.js';
 import { AsyncMapStorage } from '../support/map-storages.js';
 
 useFakeTime();
@@ -191,4 +191,21 @@ it('tags and clones each element by itself', async () => {
   await cache.invalidateTags(['row:1']);
   expect(await users.find([1, 2])).toEqual([{ id: 1 }, { id: 2 }]);
   expect(users.asked()).toEqual([[1, 2], [1]]);
+});
+
+it('refuses default tags that would keep every value out of a bare storage', () => {
+  const tiers = [memoryCache({ tags: ['users'] }), new AsyncMapStorage()];
+  expect(() => usersWith(MultiCache(tiers))).toThrow(/tags needs each entry's metadata/);
+});
+
+it('waits once for a frozen tier, although it writes under other keys', async () => {
+  const frozen = Object.assign(new AsyncMapStorage(), { mode: 'frozen' });
+  const cache = new ExpirationStrategy(frozen, { logger: quietLogger() });
+  const getKey = (_class, _method, id, _args, phase) => `${phase} ${id}`;
+  const answered = vi.fn();
+  void usersWith(MultiCache(cache, 0, { getKey }))
+    .find([1])
+    .then(answered);
+  await advance(1000);
+  expect(answered).toHaveBeenCalledWith(['row 1']);
 });

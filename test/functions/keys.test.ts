@@ -3,6 +3,7 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { ExpirationStrategy, memoizeSync } from 'tiercache';
 import { expect, it, vi } from 'vitest';
+import { runChild } from '../support/child.js';
 import { quietLogger } from '../support/gates.js';
 
 /** A function that returns the key of its own call, or `undefined` if it ran uncached. */
@@ -213,4 +214,24 @@ it('keys the other fields of an instance that has toJSON and holds a function', 
   }
   const { keyOf } = keyMaker();
   expect(keyOf(new Query('a'))).not.toBe(keyOf(new Query('b')));
+});
+
+it("keeps an array's other properties", () => {
+  const { keyOf } = keyMaker();
+  const lists = [[1], Object.assign([1], { page: 1 }), Object.assign([1], { page: 2 })];
+  for (let round = 0; round < 2; round++) {
+    expect(lists.map((list) => keyOf(list))).toEqual([
+      'C:m:[[1]]',
+      'C:m:[[1]{"page":1}]',
+      'C:m:[[1]{"page":2}]',
+    ]);
+  }
+  expect(keyOf(Object.assign([1], { [Symbol('or')]: 1 }))).toBeUndefined();
+});
+
+it('names two classes of one name alike in every process, whichever comes first', async () => {
+  const fixture = new URL('fixtures/twin-classes.ts', import.meta.url);
+  const runs = await Promise.all(['0', '1'].map((first) => runChild(fixture, { args: [first] })));
+  const [keys, others] = runs.map(({ stdout }) => JSON.parse(stdout));
+  expect([new Set(keys).size, others]).toEqual([2, keys]);
 });

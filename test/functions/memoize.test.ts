@@ -1,6 +1,7 @@
 import { ExpirationStrategy, memoize, memoizeSync, MemoryStorage } from 'tiercache';
 import { expect, it, vi } from 'vitest';
 import { quietLogger, sorted } from '../support/gates.js';
+import { SyncMapStorage } from '../support/map-storages.js';
 
 it.each([
   [memoize, {}],
@@ -62,4 +63,23 @@ it('keeps functions apart on one cache, whatever their names', async () => {
   const keys = await sorted(cache.keys());
   expect(keys).toHaveLength(4);
   expect(keys).toEqual(expect.arrayContaining(['five:[]', 'memoize:same:[]']));
+});
+
+it('keeps closures of one name apart on two storages that lead to one server', async () => {
+  const { map } = new SyncMapStorage();
+  const connect = () => {
+    const storage = Object.assign(new SyncMapStorage(), { map, isShared: true });
+    return new ExpirationStrategy(storage, { logger: quietLogger() });
+  };
+  const finderOf = (table: string) =>
+    memoize(
+      function findRow(id: number) {
+        return `${table} ${id}`;
+      },
+      { cache: connect() },
+    );
+  expect([await finderOf('users')(1), await finderOf('orders')(1)]).toEqual([
+    'users 1',
+    'orders 1',
+  ]);
 });

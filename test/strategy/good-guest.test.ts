@@ -34,3 +34,8 @@ it('holds on to neither an instance nor a strategy that was dropped', async () =
   gc!();
   expect(dropped.map((ref) => ref.deref())).toEqual([undefined, undefined]);
 });
+
+it('stays for a caller who has joined a background load', async () => {
+  const result = await runChild(new URL('fixtures/joins-refresh.ts', import.meta.url));
+  expect(result).toMatchObject({ code: 0, stdout: 'old\nCacheTimeoutError\n' });
+});

@@ -121,3 +121,46 @@ it("lets a call's ttl outrank a default of forever, and keeps a twice nested ttl
   await nested.setItem('k', 1);
   expect([await lifeOf(forever), await lifeOf(nested)]).toEqual([5000, 2000]);
 });
+
+it('clones a URL and an Error', async () => {
+  const make = () => ({
+    url: new URL('https://example.com/?a=1'),
+    query: new URLSearchParams('a=1'),
+    error: Object.assign(new RangeError('far', { cause: [1] }), { codes: [1] }),
+  });
+  const cache = memoryCache({ clone: true });
+  const first = await cache.getOrSet('k', make);
+  first.url.pathname = '/changed';
+  first.query.set('a', '2');
+  first.error.codes.push(2);
+  const { url, query, error } = await cache.getOrSet('k', make);
+  expect([url.href, `${query}`, error]).toStrictEqual([make().url.href, 'a=1', make().error]);
+});
+
+it('returns and reports a result that is too deep to clone', async () => {
+  const logger = quietLogger();
+  const cache = memoryCache({ clone: true, logger });
+  const deep = JSON.parse('['.repeat(2000) + ']'.repeat(2000));
+  expect((await cache.getOrSet('k', () => deep)) === deep).toBe(true);
+  expect([await cache.hasItem('k'), logger.lines]).toEqual([
+    false,
+    [expect.stringMatching(/deep/)],
+  ]);
+});
+
+it.each(['cacheIf', 'ttl', 'tags'])('refuses a %s that answers later', async (name) => {
+  expect(() => memoryCache({ [name]: async () => false })).toThrow(`${name} must answer at once`);
+  const logger = quietLogger();
+  const cache = memoryCache({ [name]: () => Promise.reject(new Error('late')), logger });
+  expect([await cache.getOrSet('k', () => 1), await cache.hasItem('k')]).toEqual([1, false]);
+  expect(logger.lines).toEqual([expect.stringContaining(`${name} returned a promise`)]);
+});
+
+it.each([
+  ['a', () => JSON.parse('')],
+  ['an async', () => Promise.resolve(true)],
+])('answers when %s cacheIf of a nested strategy fails', async (_, cacheIf) => {
+  const logger = quietLogger();
+  const cache = new ExpirationStrategy(memoryCache({ cacheIf }), { logger });
+  expect([await cache.getOrSet('k', () => 1), logger.lines.length]).toEqual([1, 1]);
+});

@@ -248,3 +248,16 @@ it('stops serving an old value once a refresh finds nothing', async () => {
   expect(await cache.getOrSet('k', () => undefined)).toBe('old');
   expect(await cache.getOrSet('k', () => undefined)).toBeUndefined();
 });
+
+it('does not let a renewal write the old value over a refreshed one', async () => {
+  const storage = new AsyncMapStorage();
+  const { cache } = await aged(8, { refreshAhead: 5 }, storage);
+  const read = storage.hold('get');
+  const renewing = cache.touchItem('k');
+  await read.reached;
+  await cache.getOrSet('k', () => 'new');
+  await settle();
+  read.release();
+  await renewing;
+  expect(await cache.getItem('k')).toBe('new');
+});

@@ -4,7 +4,7 @@ import { isolated } from '../policies/clone.js';
 import { nesting, noteWait } from '../policies/nesting.js';
 import type { ISite } from '../site.js';
 import type { Flight } from './flight.js';
-import { Job, type IBatchLoader, type Loader, type Purpose } from './job.js';
+import { Job, type IBatchLoader, type Loader } from './job.js';
 import { lookUp } from './look-up.js';
 
 /** The arguments of a direct call. */
@@ -43,17 +43,21 @@ export function getOneSync(
   return isolated(flight.outcome, site.settings);
 }
 
-/** The values of distinct `keys`, in order. Where a key is `undefined` the value is only loaded. */
+/**
+ * The values of distinct `keys`, in order. Where a key is `undefined` the value is only loaded.
+ * The loader of the job `outer` has found them missing already, so they are not looked up.
+ */
 export function getMany(
   engine: Engine,
   site: ISite,
   keys: (string | undefined)[],
   loader: IBatchLoader | undefined,
   args: readonly unknown[],
-  purpose: Purpose = loader ? 'load' : 'read',
+  outer?: Job,
 ): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
-    const job = new Job(engine, site, purpose, loader, args);
+    const job = new Job(engine, site, outer ? 'reload' : loader ? 'load' : 'read', loader, args);
+    if (outer) job.shareFailuresWith(outer);
     const values = new Array<unknown>(keys.length);
     let missing = keys.length;
     if (missing === 0) return resolve(values);

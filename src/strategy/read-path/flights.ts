@@ -21,9 +21,12 @@ export class Flights {
 
   /** Whether the life of `key` is being renewed. */
   isRenewing(key: string): boolean {
-    let flight = this.byKey.get(key);
-    while (flight && flight.job.purpose !== 'touch') flight = flight.next;
-    return flight !== undefined;
+    return this.renewalOf(key) !== undefined;
+  }
+
+  /** Voids the renewals of `key`, which would write its old value over a new one. */
+  stopRenewing(key: string): void {
+    for (let flight; (flight = this.renewalOf(key));) this.remove(flight);
   }
 
   /** Makes `flight` one that invalidations find. */
@@ -54,6 +57,12 @@ export class Flights {
       for (let flight = this.byKey.get(key); flight; flight = flight.next) flight.isVoid = true;
       this.byKey.delete(key);
     }
+  }
+
+  private renewalOf(key: string): Flight | undefined {
+    let flight = this.byKey.get(key);
+    while (flight && flight.job.purpose !== 'touch') flight = flight.next;
+    return flight;
   }
 }
 

@@ -12,7 +12,7 @@ export type Loader = (context: ILoadContext) => unknown;
 /** Loads the values of a batch. */
 export interface IBatchLoader {
   /** The values, in order, for the keys at `indexes` of the call. */
-  load(indexes: number[]): MaybePromise<unknown[]>;
+  load(indexes: number[], job: Job): MaybePromise<unknown[]>;
   /** Whether the value loaded for the key at `index` is to be stored. Default: yes. */
   keeps?(index: number): boolean;
 }
@@ -67,6 +67,11 @@ export class Job {
     this.engine.flights.remove(flight);
     flight.leases?.forEach((lease, i) => lease && this.engine.tiers[i].fence!.release([lease]));
     if (--this.openFlights === 0) this.cancelSoftTimeout?.();
+  }
+
+  /** Makes this a part of the call of `outer`: a tier that fails either is asked by neither. */
+  shareFailuresWith(outer: Job): void {
+    this.failedTiers = outer.failedTiers ??= [];
   }
 
   /** Whether `tier` is worth asking. */

@@ -90,7 +90,12 @@ function callLoader(job: Job, flights: Flight[], context: LoadContext, task?: Ta
   const loader = job.loader!;
   const { wrapLoad } = job.engine.telemetry;
   const call = (): unknown =>
-    typeof loader === 'function' ? loader(context) : loader.load(flights.map(({ index }) => index));
+    typeof loader === 'function'
+      ? loader(context)
+      : loader.load(
+          flights.map(({ index }) => index),
+          job,
+        );
   const { meter, settings } = job.site;
   const signal = wrapLoad && settings.timeout < Infinity ? context.signal : undefined;
   const observed = wrapLoad ? () => wrapLoad(meter.method, flights.length, call, signal) : call;

@@ -20,6 +20,7 @@ export function store(job: Job, flights: Flight[], values: unknown[]): void {
     if (!flight.isVoid) engine.failures.clear(flight.key);
     if (values[i] === undefined && flight.old && !flight.isVoid) gone.push(flight.key);
     if (!entry || !flight.vouchesFor(entry)) return end(flight, false, values[i]);
+    if (flight.old) engine.flights.stopRenewing(flight.key);
     flight.isFinal = true;
     flight.source = entry;
     flight.servedUntil = expiryOf(entry);
