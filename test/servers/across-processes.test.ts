@@ -2,6 +2,7 @@
 // with another but the server.
 import { ExpirationStrategy, MemoryStorage } from 'tiercache';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
+import { follow } from '../storages/redis/harness.js';
 import { gate, gatedLoader, quietLogger } from '../support/gates.js';
 import { invalidations, tags } from '../support/invalidations.js';
 import { AsyncMapStorage } from '../support/map-storages.js';
@@ -27,7 +28,12 @@ async function startProcess(kind, target, { behind = [], auth = {}, ...options }
   const storage = client.storage({ keyPrefix: `test${testNumber}:`, ...options });
   const cache = new ExpirationStrategy([memory, storage, ...behind], { logger });
   await client.ready();
+  const log = follow(storage);
   await cache.getItem('connect');
+  // A subscription that comes late empties the memory tier, so wait for its first heartbeat.
+  const subscribes = options.broadcast !== false && !('username' in auth);
+  if (subscribes) await eventually(() => expect(log.heard.length).toBeGreaterThan(1));
+  log.leave();
   return Object.assign(cache, { memory, storage, logger });
 }
 

@@ -89,7 +89,7 @@ for (const backend of backends) {
       const late = gatedLoader();
       const loading = cache.getOrSet('late', late.load);
       await late.started;
-      await server.freeze();
+      server.freeze();
 
       // Each timeout counts as an error, so one error is one storageTimeout of waiting.
       cache.resetStats();
@@ -100,7 +100,7 @@ for (const backend of backends) {
       await app.expectNoWaiting();
       await expect(cache.deleteItems(['deleted', 'late'])).rejects.toThrow(/tier/);
 
-      await server.thaw();
+      server.thaw();
       await app.expectCaching();
       const outsider = harness(backend, server.port, context);
       await outsider.expectCaching();
@@ -117,7 +117,7 @@ for (const backend of backends) {
       // A replica of a primary that is frozen keeps its data and takes no writes.
       const primary = breakIt[0] === 'REPLICAOF' && (await backend.start());
       if (primary) context.onTestFinished(() => primary.stop());
-      if (primary) await primary.freeze();
+      if (primary) primary.freeze();
       await redisCommand(
         server,
         breakIt[0],

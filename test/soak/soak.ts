@@ -30,9 +30,9 @@ export async function soak(seconds: number, isFenced = true) {
   const faults = [
     async (proxy) => proxy.cut(),
     async () => {
-      await server.freeze();
+      server.freeze();
       await sleep(600);
-      await server.thaw();
+      server.thaw();
     },
     async (proxy) => {
       proxy.hold();

@@ -1,5 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -62,6 +62,15 @@ export class ServerProcess {
     this.child?.kill(signal);
   }
 
+  /** Suspends the server. A signal takes a moment to stop every thread, so this waits for that. */
+  freeze(): void {
+    if (!this.child?.kill('SIGSTOP')) return;
+    const deadline = Date.now() + START_TIMEOUT_MS;
+    while (hasRunningThread(this.child.pid!)) {
+      if (Date.now() > deadline) throw new Error('the server did not stop');
+    }
+  }
+
   /** Kills the server, frozen or not, and removes its files. */
   async kill(): Promise<void> {
     const keepAlive = setInterval(() => undefined, 1000);
@@ -70,6 +79,14 @@ export class ServerProcess {
     clearInterval(keepAlive);
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
+}
+
+/** Only Linux tells. There, each thread acts on a signal by itself. */
+function hasRunningThread(pid: number): boolean {
+  const tasks = `/proc/${pid}/task`;
+  if (!existsSync(tasks)) return false;
+  const isRunning = (id: string) => /\) [RSD] /.test(readFileSync(`${tasks}/${id}/stat`, 'utf8'));
+  return readdirSync(tasks).some(isRunning);
 }
 
 /** An exit handler misses signals. This shell wakes when our end of its pipe closes. */

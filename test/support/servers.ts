@@ -111,7 +111,7 @@ async function startServer(
     return {
       port,
       kill: () => server.kill(),
-      freeze: () => server.signal('SIGSTOP'),
+      freeze: () => server.freeze(),
       thaw: () => server.signal('SIGCONT'),
       restart: () => server.kill().then(start),
       stop: () => server.kill(),

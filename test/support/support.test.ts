@@ -1,12 +1,15 @@
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { needsInstall } from '../../scripts/setup.mjs';
 import { startChild } from './child.js';
 import announceSkips from './global-setup.js';
-import { hasMemcached, startMemcached } from './servers.js';
+import { hasMemcached, HOST, startMemcached } from './servers.js';
 
 let folder: string;
 beforeEach(() => void (folder = mkdtempSync(join(tmpdir(), 'tiercache-setup-'))));
@@ -84,4 +87,22 @@ it.skipIf(!hasMemcached)('ends a server with the process that started it', async
   await child.stop();
   const successor = await vi.waitFor(() => startMemcached({ port }), { timeout: 10_000 });
   await successor.stop();
+});
+
+it.skipIf(!hasMemcached)('gets no answer from a server once freeze() has returned', async () => {
+  const server = await startMemcached();
+  onTestFinished(() => server.stop());
+  const socket = connect(server.port, HOST).setNoDelay();
+  onTestFinished(() => void socket.destroy());
+  await once(socket, 'connect');
+  let early = 0;
+  for (let round = 0; round < 300; round++) {
+    const answered = once(socket, 'data');
+    server.freeze();
+    socket.write('version\r\n');
+    if (await Promise.race([answered, sleep(2)])) early++;
+    server.thaw();
+    await answered;
+  }
+  expect(early).toBe(0);
 });
