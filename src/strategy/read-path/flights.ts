@@ -1,3 +1,4 @@
+import { BusyMap } from '../../support/busy-map.js';
 import type { Change } from '../key-space.js';
 import type { ISettings } from '../settings.js';
 import type { Flight } from './flight.js';
@@ -5,7 +6,7 @@ import type { Job } from './job.js';
 
 /** The flights under way in one strategy, by key. */
 export class Flights {
-  private readonly byKey = new Map<string, Flight>();
+  private readonly byKey = new BusyMap<Flight>();
 
   /** A flight for `key` whose answer is as good to `job` as its own would be. */
   joinable(key: string, job: Job): Flight | undefined {
@@ -31,8 +32,7 @@ export class Flights {
 
   /** Makes `flight` one that invalidations find. */
   add(flight: Flight): void {
-    flight.next = this.byKey.get(flight.key);
-    this.byKey.set(flight.key, flight);
+    flight.next = this.byKey.set(flight.key, flight);
   }
 
   /** Takes out a flight that has ended, or that nobody may join any more. */
@@ -54,8 +54,9 @@ export class Flights {
     if (this.byKey.size === 0) return;
     for (const key of keys ?? this.byKey.keys()) {
       if (!keys && !key.startsWith(prefix)) continue;
-      for (let flight = this.byKey.get(key); flight; flight = flight.next) flight.isVoid = true;
-      this.byKey.delete(key);
+      let flight = this.byKey.get(key);
+      if (flight) this.byKey.delete(key);
+      for (; flight; flight = flight.next) flight.isVoid = true;
     }
   }
 
