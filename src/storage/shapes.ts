@@ -14,7 +14,10 @@ function isTextList(value: unknown): boolean {
   return Array.isArray(value) && value.every((item) => typeof item === 'string');
 }
 
-const TAG_KEY = /^(?:~ns:[^:]*:)*~tag/;
+/** Matches the namespaces that a stored key starts with, or else nothing at its start. */
+export const NAMESPACES = /^(?:~ns:[^:]*:)*/;
+
+const TAG_KEY = new RegExp(`${NAMESPACES.source}~tag`);
 
 /** Whether `storedKey` holds the version of a tag or a namespace, and no user's value. */
 export function isTagKey(storedKey: string): boolean {

@@ -1,8 +1,8 @@
 // One flat space holds users' keys, namespaces and tag versions. The last two start with `~`, and
 // a user's key that does gets a second one, so no key can stand for anything else.
+import { NAMESPACES } from '../storage/shapes.js';
 
 const RESERVED = 0x7e;
-const NAMESPACES = /^(?:~ns:[^:]*:)*/;
 
 /** The stored form of a user's key, or of a prefix of keys, within the namespace `space`. */
 export function toStoredKey(space: string, key: string): string {

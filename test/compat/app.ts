@@ -37,7 +37,7 @@ export async function createApp(packages: string[] = [inject('tarball')], templa
   if (template)
     cpSync(template, folder, {
       recursive: true,
-      filter: (path) => !/(node_modules|dist|-lock\.json)$/.test(path),
+      filter: (path) => !/(node_modules|dist)$/.test(path),
     });
   else app.write('package.json', '{ "private": true }');
   await app.run('npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', ...packages]);

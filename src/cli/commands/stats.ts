@@ -1,11 +1,12 @@
 import { Serializer } from '../../codec/serializer.js';
+import { NAMESPACES } from '../../storage/shapes.js';
 import { getOrCreate } from '../../support/collections.js';
 import { scanRecords, type IRecord } from '../records.js';
 import { countOf, showName, showNumber } from '../text.js';
 import type { ICommand } from './command.js';
 
 /** `Class:method`, or the `name` in its place, stands between namespaces and arguments. */
-const METHOD = /^(?:~ns:[^:]*:)*(?!~ns:)([^[]+?):\[/;
+const METHOD = /^([^[]+?):\[/;
 const OTHER = '(other)';
 
 interface IUsage {
@@ -59,7 +60,7 @@ export const stats: ICommand = {
 
 function methodOf({ key, entry }: IRecord): string {
   if (typeof entry?.owner === 'string') return entry.owner;
-  return METHOD.exec(key)?.[1] ?? OTHER;
+  return METHOD.exec(key.replace(NAMESPACES, ''))?.[1] ?? OTHER;
 }
 
 /** Storages return decoded values, so this is the size before compression and encryption. */
