@@ -1,9 +1,8 @@
-import { messageOf } from '../../src/support/errors.js';
 import { attempt, ignore } from '../../src/support/maybe-async.js';
-import { anyOf, type Argument, type IBinding, type IEmitter } from './binding.js';
-import type { ISubscriberEvents, Send } from './binding.js';
+import type { Argument, IBinding, ISubscriberEvents, Send } from './binding.js';
 import type { IClientKind } from './client-source.js';
-import { saltFor } from './slots.js';
+import { clusterRouting, type ICluster } from './node-redis-cluster.js';
+import type { ICommon, INodeClient, IRouting } from './node-redis-types.js';
 
 /** What `createClient`, `createCluster` or `createSentinel` of node-redis 4, 5 or 6 returns. */
 export interface INodeRedisClient {
@@ -11,38 +10,6 @@ export interface INodeRedisClient {
   readonly isOpen: boolean;
   /** Sends a raw command. */
   sendCommand(...args: never[]): unknown;
-}
-
-interface ICommon extends IEmitter {
-  isOpen: boolean;
-  isReady?: boolean;
-  /** Only version 6 has key prefixes. */
-  _keyPrefix?: string | Buffer;
-}
-
-/** A client of one server. */
-export interface INodeClient extends ICommon {
-  options?: { socket?: object };
-  sendCommand(args: Argument[], options: object): Promise<unknown>;
-  duplicate(overrides: object): INodeClient;
-  connect(): Promise<unknown>;
-  subscribe(channels: string[], listener: (text: string, channel: string) => void): Promise<void>;
-  unref(): void;
-  destroy?(): void;
-  disconnect(): Promise<void>;
-}
-
-interface IClusterNode {
-  client?: INodeClient | Promise<INodeClient>;
-  /** Set from version 5 on, during the node's first connect. */
-  connectPromise?: unknown;
-}
-
-interface ICluster extends ICommon {
-  masters: IClusterNode[];
-  slots: ({ master: IClusterNode } | undefined)[];
-  nodeClient(node: IClusterNode): INodeClient | Promise<INodeClient>;
-  sendCommand(key: string, isReadonly: false, args: Argument[], options: object): Promise<unknown>;
 }
 
 interface ISentinel extends ICommon {
@@ -53,17 +20,6 @@ interface ISentinel extends ICommon {
 
 type AnyClient = INodeClient | ICluster | ISentinel;
 
-/** What differs between the three topologies. */
-interface IRouting {
-  status?: IBinding['status'];
-  isSlotDown?: IBinding['isSlotDown'];
-  send(args: Argument[], options: object, slot?: number): Promise<unknown>;
-  /** The primaries of a Cluster. */
-  nodes?(): Promise<INodeClient[]>;
-  /** The client of a current primary, whose address, credentials and TLS a subscriber copies. */
-  anyNode(): Promise<INodeClient>;
-}
-
 // Version 4 reads the first option and later ones the second; 36 is the RESP type of a bulk string.
 const AS_BYTES = { returnBuffers: true, typeMapping: { 36: Buffer } };
 /** Version 6 times each command's wait for a connection, at a tenth of the cost of a read. */
@@ -73,44 +29,6 @@ const AS_TEXT = { returnBuffers: false, typeMapping: {} };
 /** Closes a client without waiting for the server. */
 export function destroyClient(client: INodeClient): void {
   void attempt(() => (client.destroy ? client.destroy() : client.disconnect()), ignore);
-}
-
-function isDown(node: IClusterNode | undefined): boolean {
-  return !node?.connectPromise && (node?.client as ICommon | undefined)?.isReady === false;
-}
-
-function clusterRouting(cluster: ICluster): IRouting {
-  const anyNode = async (): Promise<INodeClient> => {
-    const live = cluster.masters.filter((node) => !isDown(node));
-    return cluster.nodeClient(anyOf(live.length > 0 ? live : cluster.masters));
-  };
-  return {
-    status() {
-      if (!cluster.isOpen) return 'ended';
-      const { masters } = cluster;
-      if (masters.length === 0 || cluster.isReady === false) return 'connecting';
-      return masters.every(isDown) ? 'reconnecting' : 'ready';
-    },
-    // Straight to the node: version 6 routes some commands faster than others, which reorders them.
-    async send(args, options, slot) {
-      if (slot === undefined) return (await anyNode()).sendCommand(args, options);
-      const primary = cluster.isOpen ? cluster.slots[slot]?.master : undefined;
-      if (!primary) throw new Error('the Redis Cluster client is not connected');
-      try {
-        return await (await cluster.nodeClient(primary)).sendCommand(args, options);
-      } catch (error) {
-        if (!/^(MOVED|ASK) /.test(messageOf(error))) throw error;
-        // Versions 4 and 5 miscalculate the slot of some keys, but not of a salt.
-        return cluster.sendCommand(saltFor(slot), false, args, options);
-      }
-    },
-    isSlotDown: (slot) => isDown(cluster.slots[slot]?.master),
-    async nodes() {
-      if (cluster.masters.some(isDown)) throw new Error('a primary of the cluster is unreachable');
-      return Promise.all(cluster.masters.map((node) => cluster.nodeClient(node)));
-    },
-    anyNode,
-  };
 }
 
 function routingOf(client: AnyClient): IRouting {

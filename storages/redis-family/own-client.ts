@@ -5,7 +5,8 @@ import { ignore } from '../../src/support/maybe-async.js';
 import type { IClientSource } from './connector.js';
 import { sanitize } from './errors.js';
 import { Link } from './link.js';
-import { destroyClient, NODE_REDIS, type INodeClient } from './node-redis-binding.js';
+import { destroyClient, NODE_REDIS } from './node-redis-binding.js';
+import type { INodeClient } from './node-redis-types.js';
 
 /** Short, because the client's wait between attempts keeps the process alive after `close()`. */
 const LONGEST_RETRY_MS = 500;

@@ -16,6 +16,8 @@ export interface ITestCluster {
   readonly clusterPorts: number[];
   /** The three primaries. */
   readonly nodes: ITestServer[];
+  /** Gives the first primary a replica. The result kills the primary and awaits the promotion. */
+  addReplica(): Promise<() => Promise<void>>;
   stop(): Promise<void>;
 }
 
@@ -41,7 +43,7 @@ async function stopAll(servers: ITestServer[]): Promise<void> {
 
 /** Starts three primaries that share the slots evenly. */
 export async function startCluster(options: ITopologyOptions = {}): Promise<ITestCluster> {
-  const config = `cluster-enabled yes\ncluster-announce-ip ${HOST}\nbind-source-addr ${HOST}`;
+  const config = `cluster-enabled yes\ncluster-announce-ip ${HOST}\nbind-source-addr ${HOST}\nrepl-diskless-sync-delay 0`;
   const nodes = await Promise.all([0, 1, 2].map(() => startRedis({ ...options, config })));
   const cluster = ({ port }: ITestServer, ...args: (string | number)[]) =>
     redisCommand<string>({ port, password: options.password }, 'cluster', ...args);
@@ -56,7 +58,33 @@ export async function startCluster(options: ITopologyOptions = {}): Promise<ITes
   for (const node of nodes) {
     await until('the cluster', async () => (await cluster(node, 'info')).includes('state:ok'));
   }
-  return { nodes, clusterPorts: nodes.map(({ port }) => port), stop: () => stopAll(nodes) };
+  const servers = [...nodes];
+  async function addReplica() {
+    const [primary, ...others] = nodes;
+    const replica = await startRedis({ ...options, config });
+    servers.push(replica);
+    const ask = (...args: [string, ...string[]]) => redisCommand(replica, ...args);
+    const allSee = (role: string) =>
+      until(`a ${role}`, async () => {
+        const views = await Promise.all([replica, ...others].map((it) => cluster(it, 'nodes')));
+        return views.every((view) => new RegExp(`:${replica.port}@\\S+ \\S*${role}`).test(view));
+      });
+    for (const node of nodes) await cluster(replica, 'meet', HOST, node.port);
+    const id = await cluster(primary, 'myid');
+    await until('the meeting', async () => (await cluster(replica, 'nodes')).includes(id));
+    await cluster(replica, 'replicate', id);
+    await until('the replica', async () => (await ask('info')).includes('link_status:up'));
+    await allSee('slave');
+    return async () => {
+      for (const node of servers) {
+        await redisCommand(node, 'config', 'set', 'cluster-node-timeout', 1000);
+      }
+      await primary.kill();
+      await allSee('master');
+    };
+  }
+  const clusterPorts = nodes.map(({ port }) => port);
+  return { nodes, clusterPorts, addReplica, stop: () => stopAll(servers) };
 }
 
 /** Starts a primary, its replica and a sentinel that watches them. */

@@ -1,0 +1,63 @@
+import { ExpirationStrategy, MemoryStorage } from 'tiercache';
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { gatedLoader, quietLogger } from '../support/gates.js';
+import { redisClients, type ITestClient } from '../support/redis-clients.js';
+import { startCluster, type ITestCluster } from '../support/redis-topologies.js';
+import { hasRedis } from '../support/servers.js';
+
+const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 25_000, interval: 100 });
+/** Enough to be on every primary. */
+const keys = Array.from({ length: 20 }, (_, n) => `key ${n}`);
+
+describe.skipIf(!hasRedis)('after a primary of a Cluster has failed over', () => {
+  let cluster: ITestCluster;
+  const clients: ITestClient[] = [];
+  const pairs = new Map<string, ExpirationStrategy[]>();
+
+  beforeAll(async () => {
+    cluster = await startCluster();
+    const failover = await cluster.addReplica();
+    for (const kind of redisClients) {
+      const client = clients[clients.push(kind.open(cluster)) - 1];
+      const pair = [0, 1].map(() => {
+        const tiers = [new MemoryStorage(), client.storage({ keyPrefix: `${kind.name}:` })];
+        return new ExpirationStrategy(tiers, { logger: quietLogger() });
+      });
+      pairs.set(kind.name, pair);
+      await client.ready();
+      await pair[0].setItems(keys.map((key) => ({ key, content: 'before' })));
+      await pair[1].getItems(keys);
+    }
+    await failover();
+  }, 120_000);
+
+  afterAll(async () => {
+    await Promise.all([...pairs.values()].flat().map((cache) => cache.close()));
+    await Promise.all(clients.map((client) => client.destroy()));
+    await cluster.stop();
+  });
+
+  it.concurrent.each(redisClients)(
+    '$name caches, follows and fences',
+    { timeout: 90_000 },
+    async ({ name }) => {
+      const [a, b] = pairs.get(name)!;
+      let round = 0;
+      await eventually(async () => {
+        const fresh = keys.map((key) => `${key} ${round++}`);
+        await Promise.all(fresh.map((key) => a.getOrSet(key, () => key)));
+        expect(Object.values(await b.getItems(fresh))).toEqual(fresh);
+      });
+      await eventually(() => a.clear());
+      await eventually(async () => expect(await b.getItems(keys)).toEqual({}));
+
+      const loader = gatedLoader();
+      const loading = Promise.all(keys.map((key) => b.getOrSet(key, loader.load)));
+      await loader.started;
+      await a.deleteItems(keys);
+      loader.finish('old');
+      await loading;
+      expect(await a.getItems(keys)).toEqual({});
+    },
+  );
+});
