@@ -81,6 +81,8 @@ export interface ICoordinator {
   claimTags(tagKeys: string[], lifetime: number): Promise<string[]>;
   /** Starts following. It touches no client until the storage is first used. */
   follow(follower: IFollower): Unsubscribe;
+  /** Why there is no connection, if the client has found that out. It asks no server. */
+  outage(): string | undefined;
   /** Whether the user asked, through `onError`, that bare writes do not wait for the server. */
   readonly defersBareWrites: boolean;
 }

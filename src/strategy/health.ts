@@ -30,11 +30,12 @@ export function healthOf(engine: Engine): IHealth {
 }
 
 function stateOf(engine: Engine, tier: Tier): Omit<ITierHealth, 'name'> {
-  const { breaker, debts } = tier.guard;
+  const { breaker, debts, driver } = tier.guard;
   if (engine.isClosed) return { state: 'down', reason: 'the cache was closed' };
   if (breaker.isOpen) return { state: 'down', reason: breaker.reason };
   const reason =
     breaker.reason ??
+    driver.coordinator?.outage() ??
     (debts.size > 0 ? `${debts.size} invalidations are waiting to be replayed` : undefined) ??
     (engine.localCopies.isUnheard(tier)
       ? "other processes' invalidations are not heard"

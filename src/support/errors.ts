@@ -41,6 +41,16 @@ export class CacheRefusalError extends Error {
   override readonly name: string = 'CacheRefusalError';
 }
 
+/** One server of several fails, and another works. It never opens the tier's circuit breaker. */
+export class CachePartialOutageError extends Error {
+  override readonly name: string = 'CachePartialOutageError';
+}
+
+/** Tells a partial outage by name, for the same reason as `isRefusal`. */
+export function isPartialOutage(error: unknown): boolean {
+  return (error as Error | undefined)?.name === 'CachePartialOutageError';
+}
+
 /** Tells a refusal by name, because the ESM and the CJS build each have their own class. */
 export function isRefusal(error: unknown): boolean {
   return (error as Error | undefined)?.name === 'CacheRefusalError';

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { IBackend, IBackendContext, IRecord } from '../remote/backend.js';
+import { ServerWatch } from '../remote/server-watch.js';
 import { hashedName, isWellFormed, storedName } from '../remote/stored-name.js';
 import { copyRing, endpointOf, isKeyText, type IClient, type IRing } from './client.js';
 import { Connection } from './connection.js';
@@ -24,28 +25,29 @@ export class MemcachedBackend implements IBackend {
     this.holdsText = keyPrefix === '';
     this.ring = copyRing(client);
     const marker = toWire(client.namespace + hashedName(keyPrefix));
+    const watch = client.servers.length > 1 ? new ServerWatch(client.servers) : undefined;
     for (const location of client.servers) {
       const connection = new Connection(endpointOf(location, client));
       const keyspace =
         keyPrefix === ''
           ? new PlainKeyspace(connection, toWire(client.namespace))
           : new GenerationKeyspace(connection, marker, problems);
-      this.shards.set(location, new Shard(connection, keyspace, client.maxValue));
+      this.shards.set(location, new Shard(connection, keyspace, client.maxValue, watch));
     }
   }
 
   read(key: string): Promise<IRecord | undefined> {
     const [shard, name] = this.locate(key);
-    return shard.reads.add(name);
+    return shard.read(name);
   }
 
   write(key: string, record: IRecord | undefined): Promise<void> {
     const [shard, name] = this.locate(key);
-    return shard.writes.add({ key: name, record }, record?.data.length);
+    return shard.write(name, record);
   }
 
   settled(): Promise<unknown> {
-    return Promise.all([...this.shards.values()].map(({ writes }) => writes.settled()));
+    return Promise.all([...this.shards.values()].map((shard) => shard.settled()));
   }
 
   async clear(): Promise<void> {

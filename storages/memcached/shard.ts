@@ -1,6 +1,7 @@
 import { CacheRefusalError } from '../../src/support/errors.js';
 import type { IRecord } from '../remote/backend.js';
 import { Batcher } from '../remote/batcher.js';
+import type { ServerWatch } from '../remote/server-watch.js';
 import type { Connection } from './connection.js';
 import type { IKeyspace } from './keyspace.js';
 import { serverExpiry } from './layout.js';
@@ -17,19 +18,46 @@ interface IWrite {
 
 /** The batched reads and ordered writes of one server. */
 export class Shard {
-  readonly reads: Batcher<string, IRecord | undefined>;
-  readonly writes: Batcher<IWrite, void>;
+  private readonly reads: Batcher<string, IRecord | undefined>;
+  private readonly writes: Batcher<IWrite, void>;
 
   constructor(
     private readonly connection: Connection,
     readonly keyspace: IKeyspace,
     private readonly maxValue: number,
+    /** Present if there are other servers. */
+    private readonly watch: ServerWatch | undefined,
   ) {
-    this.reads = new Batcher((keys) => keyspace.read(keys), READS_IN_FLIGHT);
-    this.writes = new Batcher<IWrite, void>((writes) => this.write(writes), 1);
+    const watched = <T>(send: () => Promise<T>): Promise<T> =>
+      watch ? watch.run(connection.endpoint.location, send) : send();
+    this.reads = new Batcher((keys) => watched(() => keyspace.read(keys)), READS_IN_FLIGHT);
+    this.writes = new Batcher<IWrite, void>((writes) => watched(() => this.send(writes)), 1);
   }
 
-  private async write(writes: IWrite[]): Promise<(Error | undefined)[]> {
+  /** The record under `key`. */
+  read(key: string): Promise<IRecord | undefined> {
+    return this.unlessSilent(key) ?? this.reads.add(key);
+  }
+
+  /** Stores or deletes `key`, after the writes before it. */
+  write(key: string, record: IRecord | undefined): Promise<void> {
+    return this.unlessSilent(key) ?? this.writes.add({ key, record }, record?.data.length);
+  }
+
+  /** Resolves when the writes made so far are over. */
+  settled(): Promise<void> {
+    return this.writes.settled();
+  }
+
+  private unlessSilent(key: string): Promise<never> | undefined {
+    try {
+      this.watch?.check(this.connection.endpoint.location, () => this.keyspace.read([key]));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  private async send(writes: IWrite[]): Promise<(Error | undefined)[]> {
     const pack = writes.some(({ record }) => record) ? await this.keyspace.packer() : undefined;
     const refusals: Error[] = [];
     const commands = writes.map(({ key, record }, index): ICommand => {

@@ -32,6 +32,8 @@ export interface IBinding {
   readonly readsReplicas: boolean;
   /** What the client says about itself. Not every client tells a reconnect from a connect. */
   status(): 'ready' | 'connecting' | 'reconnecting' | 'ended';
+  /** On a Cluster, the address of the primary of `slot`, if the client knows one. */
+  primaryOf?(slot: number): string | undefined;
   /** Whether the primary of `slot` is known to be unreachable, though other nodes are not. */
   isSlotDown?(slot: number): boolean;
   /** Connects a client that is waiting for its first command. */

@@ -142,6 +142,10 @@ export class RedisCoordinator implements ICoordinator {
     return this.settings.broadcast ? this.broadcast.follow(follower) : ignore;
   }
 
+  outage(): string | undefined {
+    return this.connector.current?.link.outage();
+  }
+
   /** See `IStorageCapabilities.remainingLife`. */
   async remainingLife(keys: string[]): Promise<(number | undefined)[]> {
     const lives = await this.queue.add(readLife, keys);

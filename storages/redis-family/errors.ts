@@ -1,4 +1,4 @@
-import { messageOf } from '../../src/support/errors.js';
+import { isPartialOutage, messageOf } from '../../src/support/errors.js';
 
 const DENIAL = /NOPERM|unknown (redis )?command|(command|scripting).* (disabled|not allowed)/i;
 
@@ -8,6 +8,7 @@ const DENIAL = /NOPERM|unknown (redis )?command|(command|scripting).* (disabled|
  */
 export function sanitize(error: unknown): Error {
   const safe = new Error(messageOf(error).replace(/,? with args beginning with.*/s, ''));
+  if (isPartialOutage(error)) safe.name = (error as Error).name;
   const { code } = Object(error) as { code?: unknown };
   return typeof code === 'string' ? Object.assign(safe, { code }) : safe;
 }

@@ -18,6 +18,8 @@ interface IClient extends IEmitter {
   status: string;
   isCluster?: boolean;
   manuallyClosing?: boolean;
+  /** For each slot of a Cluster, the addresses of its primary and then of its replicas. */
+  slots?: (string[] | undefined)[];
   options: {
     keyPrefix?: string | Buffer;
     scaleReads?: unknown;
@@ -115,6 +117,7 @@ export const IOREDIS: IClientKind<IClient> = {
     addsKeyPrefix: true,
     readsReplicas: client.isCluster === true && client.options.scaleReads !== 'master',
     status: () => statusOf(client),
+    primaryOf: (slot) => client.slots?.[slot]?.[0],
     wake() {
       if (client.status === 'wait') client.connect().catch(ignore);
     },

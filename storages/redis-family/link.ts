@@ -1,4 +1,5 @@
 import { Listeners } from '../../src/support/listeners.js';
+import { ServerWatch } from '../remote/server-watch.js';
 import type { IBinding, IEmitter } from './binding.js';
 import { sanitize } from './errors.js';
 
@@ -11,6 +12,8 @@ const links = new WeakMap<object, Link>();
 export class Link {
   /** The client's `error` events, sanitised and without repeats. */
   readonly errors = new Listeners<Error>();
+  /** The primaries of a Cluster. */
+  readonly primaries = new ServerWatch();
   private readonly drops = new Listeners<Error>();
   private hasDropped = false;
   private lastError = { message: '', at: 0 };
@@ -20,10 +23,10 @@ export class Link {
     readonly binding: IBinding,
   ) {
     client.on('error', (error: unknown) => this.onError(sanitize(error)));
-    client.on('reconnecting', () => this.onDrop(new Error('the Redis client is reconnecting')));
+    client.on('reconnecting', () => this.onDrop(new Error(this.whyReconnecting())));
     client.on('ready', () => {
       this.hasDropped = false;
-      this.lastError.at = 0;
+      this.lastError = { message: '', at: 0 };
     });
   }
 
@@ -40,11 +43,16 @@ export class Link {
     return status === 'connecting' && this.hasDropped ? 'reconnecting' : status;
   }
 
+  /** Why the client has no connection, if it has lost one or failed to make one. */
+  outage(): string | undefined {
+    return this.state() === 'reconnecting' ? this.whyReconnecting() : undefined;
+  }
+
   /** Runs `send` unless its commands would only wait in the client's offline queue. */
   unlessOffline<T>(send: () => Promise<T>): Promise<T> {
     const state = this.state();
     if (state === 'ready') return send();
-    if (state === 'reconnecting') throw new Error('the Redis client is reconnecting');
+    if (state === 'reconnecting') throw new Error(this.whyReconnecting());
     if (state === 'ended') {
       throw new Error('the Redis client is closed, or its connect() has not been called');
     }
@@ -52,6 +60,11 @@ export class Link {
       const reply = send();
       reply.then(resolve, reject).finally(this.drops.add(reject));
     });
+  }
+
+  private whyReconnecting(): string {
+    const { message } = this.lastError;
+    return `the Redis client is reconnecting${message && ` after: ${message}`}`;
   }
 
   private onDrop(error: Error): void {

@@ -97,6 +97,7 @@ function bind(client: AnyClient): IBinding {
     status:
       routing.status ??
       (() => (!client.isOpen ? 'ended' : client.isReady ? 'ready' : 'connecting')),
+    primaryOf: routing.primaryOf,
     isSlotDown: routing.isSlotDown,
     send,
     primaries: async () => (routing.nodes ? (await routing.nodes()).map(sendTo) : [send]),

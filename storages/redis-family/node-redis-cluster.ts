@@ -78,6 +78,7 @@ export function clusterRouting(cluster: ICluster): IRouting {
         return cluster.sendCommand(saltFor(slot), false, args, options);
       }
     },
+    primaryOf: (slot) => cluster.slots[slot]?.master.address,
     isSlotDown,
     async nodes() {
       if (cluster.slots.some((_, slot) => isSlotDown(slot)))

@@ -23,6 +23,7 @@ export interface INodeClient extends ICommon {
 /** What differs between the three topologies. */
 export interface IRouting {
   status?: IBinding['status'];
+  primaryOf?: IBinding['primaryOf'];
   isSlotDown?: IBinding['isSlotDown'];
   send(args: Argument[], options: object, slot?: number): Promise<unknown>;
   /** The primaries of a Cluster. */

@@ -40,13 +40,39 @@ export function perform<I, R>(
   }
   const results = new Array<R>(items.length);
   const replies = split(session, operation, items).map(async (chunk) => {
-    if (operation.needsConnection && session.link.binding.isSlotDown?.(chunk.slot!)) {
-      throw new Error('a primary of the cluster is unreachable');
-    }
-    const reply = await operation.send(session, chunk.items, chunk.slot);
+    const reply = await sendChunk(session, operation, chunk);
     chunk.positions.forEach((position, index) => (results[position] = reply[index]));
   });
   return Promise.all(replies).then(() => results);
+}
+
+/** On a Cluster, a request that needs a connection does not wait for a primary that has none. */
+function sendChunk<I, R>(
+  session: Session,
+  operation: IOperation<I, R>,
+  { items, slot }: IChunk<I>,
+): Promise<R[]> {
+  const { binding, primaries } = session.link;
+  const address = operation.needsConnection && slot !== undefined && binding.primaryOf?.(slot);
+  if (!address) return operation.send(session, items, slot);
+  const unlessDown =
+    <T>(send: () => Promise<T>) =>
+    (): Promise<T> => {
+      if (binding.isSlotDown?.(slot)) throw new Error('a primary of the cluster is unreachable');
+      return send();
+    };
+  primaries.check(
+    address,
+    unlessDown(() => session.send('pttl', [nameOf(session, operation, items[0])], slot)),
+  );
+  return primaries.run(
+    address,
+    unlessDown(() => operation.send(session, items, slot)),
+  );
+}
+
+function nameOf<I>(session: Session, operation: IOperation<I, unknown>, item: I): string {
+  return operation.nameOf?.(session, item) ?? session.layout.nameOf(operation.keyOf(item));
 }
 
 function split<I>(session: Session, operation: IOperation<I, unknown>, items: I[]): IChunk<I>[] {
@@ -56,7 +82,7 @@ function split<I>(session: Session, operation: IOperation<I, unknown>, items: I[
   const open = new Map<number | undefined, IChunk<I>>();
   items.forEach((item, position) => {
     const slot = link.binding.isCluster
-      ? layout.slotOf(operation.nameOf?.(session, item) ?? layout.nameOf(operation.keyOf(item)))
+      ? layout.slotOf(nameOf(session, operation, item))
       : undefined;
     const weight = operation.weigh?.(item) ?? 0;
     let chunk = open.get(slot);

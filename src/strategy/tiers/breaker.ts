@@ -1,4 +1,4 @@
-import { isRefusal, isTimeout, messageOf } from '../../support/errors.js';
+import { isPartialOutage, isRefusal, isTimeout, messageOf } from '../../support/errors.js';
 
 /** The two kinds of request, which can fail apart: a full or read-only server still reads. */
 export type Access = 'read' | 'write';
@@ -46,7 +46,7 @@ export class Breaker {
     if (isRefusal(error)) return;
     if (access === 'read') this.readFailure = messageOf(error);
     else this.writeFailure = messageOf(error);
-    if (!canOpen) return;
+    if (!canOpen || isPartialOutage(error)) return;
     if (access === 'read') this.readsWork = false;
     else if (isTimeout(error)) this.stalledWrites++;
     // A full or read-only server turns writes down at once, and its hits are still worth having.

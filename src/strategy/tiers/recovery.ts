@@ -1,4 +1,4 @@
-import { isRefusal } from '../../support/errors.js';
+import { isPartialOutage, isRefusal } from '../../support/errors.js';
 import { andThen, attempt, isThenable } from '../../support/maybe-async.js';
 import type { MaybePromise } from '../../support/maybe-async.js';
 import { backgroundTimer, type Cancel } from '../../support/timers.js';
@@ -19,6 +19,9 @@ export interface IPatient {
   /** Stops trusting all that was written until now, as the storage refuses to drop it. */
   disown(): void;
 }
+
+/** A shared storage may have several servers, and any of them may be the first to return. */
+const SPREAD_KEYS = Array.from({ length: 32 }, (_, n) => `${PROBE_KEY}:${n}`);
 
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 1000;
@@ -78,7 +81,11 @@ export class Recovery {
     this.unanswered.add(bePatient);
     const hasRecovered = attempt(
       () => andThen(this.probe(), () => this.replayAll(bePatient)),
-      () => false,
+      (error) => {
+        // The other servers are worth using, and the debts keep readers from what is not replayed.
+        if (isPartialOutage(error)) this.patient.breaker.close();
+        return false;
+      },
     );
     if (isThenable(hasRecovered)) bePatient();
     return andThen(hasRecovered, (isWell) => {
@@ -92,8 +99,9 @@ export class Recovery {
   private probe(): MaybePromise<unknown> {
     const { driver, breaker } = this.patient;
     if (!breaker.isOpen) return;
+    const keys = driver.storage.isShared && driver.storage.getItems ? SPREAD_KEYS : [PROBE_KEY];
     return andThen(
-      this.inTime(() => driver.read([PROBE_KEY])),
+      this.inTime(() => driver.read(keys)),
       () => breaker.doubtsWrites && this.inTime(() => driver.write([deletion(PROBE_KEY)])),
     );
   }

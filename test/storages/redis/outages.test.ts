@@ -1,6 +1,8 @@
 import { inspect } from 'node:util';
+import { ExpirationStrategy } from 'tiercache';
 import { describe, expect, test } from 'vitest';
 import { runChild } from '../../support/child.js';
+import { quietLogger } from '../../support/gates.js';
 import { redisClients, redisCommand } from '../../support/redis-clients.js';
 import { freePort, hasRedis } from '../../support/servers.js';
 import { clientFor, eventually, follow, LOCKED, PLAIN, problemsOf, serverFor } from './harness.js';
@@ -105,6 +107,15 @@ describe.skipIf(!hasRedis).each(redisClients)('$name', (kind) => {
     await eventually(() => expect(inspect(problems)).toContain('WRONGPASS'));
     expect(error).toBeInstanceOf(Error);
     expect(inspect([error, problems], { depth: 9, showHidden: true })).not.toContain('hunter2');
+  });
+
+  test('health tells why the client has no connection, before any call', async () => {
+    const storage = clientFor(kind, { port: await freePort() }).storage();
+    const cache = new ExpirationStrategy(storage, { logger: quietLogger() });
+    const reason = expect.stringContaining('ECONNREFUSED');
+    await eventually(() =>
+      expect(cache.health().tiers).toMatchObject([{ state: 'degraded', reason }]),
+    );
   });
 
   test('storages that share a client share one listener', async () => {
