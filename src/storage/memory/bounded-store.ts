@@ -4,6 +4,7 @@ import { EntryTable } from './entry-table.js';
 import { NO_SLOT } from './policies/policy.js';
 import type { ISettings } from './settings.js';
 import { Sweeper, type ISweptStorage } from './sweeper.js';
+import { Victims } from './victims.js';
 
 /** A write's share of the sweep. It drops more than it adds, so the expired cannot pile up. */
 const WRITE_LOOKS = 8;
@@ -18,6 +19,7 @@ export class BoundedStore implements ISweptStorage {
   expirations = 0;
   readonly listeners = new Listeners<IEviction>();
   private sweeper: Sweeper;
+  private readonly victims = new Victims();
   /** Held back until an operation is over, because a listener may use the storage. */
   private unannounced: IEviction[] = [];
 
@@ -34,6 +36,7 @@ export class BoundedStore implements ISweptStorage {
     const expiry = now + life;
     if (now >= sweeper.dueAt) sweeper.advance(now, WRITE_LOOKS, WRITE_DROPS);
 
+    this.victims.begin(key, value);
     const slot = table.slots.get(key);
     if (slot !== undefined && table.expiries[slot] > now) {
       table.update(slot, value, expiry, bytes);
@@ -42,6 +45,7 @@ export class BoundedStore implements ISweptStorage {
       if (slot !== undefined) this.drop(slot);
       this.add(key, value, expiry, bytes, now);
     }
+    this.victims.end(key);
     sweeper.expect(expiry, now);
     this.announce();
   }
@@ -79,7 +83,7 @@ export class BoundedStore implements ISweptStorage {
       table.add(key, value, expiry, bytes);
     } else {
       // Taking over the victim's slot saves moving another entry into it.
-      const victim = table.policy!.victim(NO_SLOT);
+      const victim = this.victims.next(table, NO_SLOT);
       this.record(victim, this.reasonFor(victim, now));
       table.add(key, value, expiry, bytes, victim);
     }
@@ -87,7 +91,7 @@ export class BoundedStore implements ISweptStorage {
 
   private dropOne(now: number, sparedKey: string): void {
     if (this.dropExpired(now)) return;
-    const victim = this.table.policy!.victim(this.table.slots.get(sparedKey) ?? NO_SLOT);
+    const victim = this.victims.next(this.table, this.table.slots.get(sparedKey) ?? NO_SLOT);
     this.drop(victim, this.reasonFor(victim, now));
   }
 
