@@ -1,6 +1,6 @@
-import { copy } from 'fast-copy';
 import type NodeCache from 'node-cache';
 import { requirePeer } from '../src/platform/node.js';
+import { deepCopy } from '../src/support/deep-copy.js';
 import type { IStorageCapabilities } from '../src/storage/contract.js';
 import { parseDuration, type Duration } from '../src/support/duration.js';
 import { CacheRefusalError, invalidOption } from '../src/support/errors.js';
@@ -61,7 +61,7 @@ export class NodeCacheStorage extends InProcessStorage implements IStorageCapabi
   /** The value under `key`. */
   getItem<T>(key: string): T | undefined {
     const value = this.cache.get<T>(SLOT + key);
-    return this.clones ? copy(value) : value;
+    return this.clones ? deepCopy(value) : value;
   }
 
   /** Removes every entry. */
@@ -96,7 +96,7 @@ export class NodeCacheStorage extends InProcessStorage implements IStorageCapabi
       throw refusal(`it holds maxKeys (${this.maxKeys}) live entries`);
     }
     try {
-      this.cache.set(slot, this.clones ? copy(content) : content, milliseconds / 1000);
+      this.cache.set(slot, this.clones ? deepCopy(content) : content, milliseconds / 1000);
     } catch {
       this.remove(key);
       throw refusal('the value cannot be copied; set useClones: false');

@@ -1,4 +1,5 @@
 import type { ICacheItem } from '../storage/contract.js';
+import { asText } from '../support/errors.js';
 import type { Serializer } from './serializer.js';
 
 /** A batch that is ready for a store of text. */
@@ -17,7 +18,8 @@ export function encodeTexts(
 ): ITextWrites {
   const writes: ITextWrites = { texts: new Map(), refusal: undefined };
   const isKept = lifetime === undefined || lifetime > 0;
-  for (const { key, content } of items) {
+  for (const { key: given, content } of items) {
+    const key = asText(given, 'a key');
     let text: string | undefined;
     try {
       if (isKept && content !== undefined) text = serializer.encodeText(key, content);

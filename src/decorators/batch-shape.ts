@@ -2,6 +2,7 @@ import { encodeArguments } from '../keys/encode.js';
 import type { IMultiCacheKeyStrategy } from '../keys/key-strategy.js';
 import type { IKeyHint } from '../storage/contract.js';
 import { asList, invalidOption } from '../support/errors.js';
+import { atOnce } from '../support/maybe-async.js';
 import type { Binding } from './binding.js';
 import type { IBatchShape } from './cached-method.js';
 
@@ -80,7 +81,9 @@ export class BatchShape implements IBatchShape {
     const { matchBy } = this;
     if (matchBy) {
       const present = rows.filter((row) => row !== undefined && row !== null);
-      const byElement = new Map(present.map((row) => [encodeArguments([matchBy(row)]), row]));
+      const byElement = new Map(
+        present.map((row) => [encodeArguments([atOnce(matchBy(row), 'matchBy')]), row]),
+      );
       return Array.from(elements, (element) => byElement.get(encodeArguments([element])));
     }
     if (rows.length === elements.length) return rows;

@@ -9,7 +9,14 @@ import { parseTags } from '../strategy/settings.js';
 import type { ISite } from '../strategy/site.js';
 import type { View } from '../strategy/view.js';
 import { CacheError } from '../support/errors.js';
-import { all, andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-async.js';
+import {
+  all,
+  andThen,
+  atOnce,
+  attempt,
+  isThenable,
+  type MaybePromise,
+} from '../support/maybe-async.js';
 import type { CachedMethod } from './cached-method.js';
 import { instanceIdOf, namesOf } from './naming.js';
 import { cachedMethodsOf, isEvictedWhole } from './registry.js';
@@ -23,6 +30,8 @@ export class Binding {
   readonly isOverridden: boolean;
   readonly keyParameters: number[] | undefined;
   private readonly keys: KeyMaker;
+  /** What messages call the user's key function. */
+  private readonly keyName: string;
   /** Goes before every key under `scope: 'instance'`. */
   private readonly instance: string;
   /** The tag of all its entries, if they are evicted together and no prefix can find them. */
@@ -37,6 +46,7 @@ export class Binding {
     const { writable } = (this.engine = view.engine);
     this.className = className;
     this.label = label;
+    this.keyName = `the key of ${label}`;
     this.isOverridden = isOverridden;
     this.keyParameters = method.decorated.keyParameters?.();
     this.instance = method.options.scope === 'instance' ? `#${instanceIdOf(self as object)}:` : '';
@@ -98,7 +108,7 @@ export class Binding {
     if (key === undefined || key === null) return undefined;
     // Key strategies written for @node-ts-cache can skip caching with any falsy key.
     if (!key && this.method.spec.keyStrategy) return undefined;
-    const stored = this.view.storedKey(key);
+    const stored = this.view.storedKey(atOnce(key, this.keyName));
     return hinted(this.instance === '' ? stored : this.view.storedKey(this.instance + String(key)));
   }
 
@@ -137,11 +147,8 @@ export class Binding {
     const made: unknown = method.options.key
       ? method.options.key.apply(self, args)
       : method.spec.keyStrategy!.getKey(this.className, String(method.name), keyed);
-    if (!isThenable(made)) return this.wholeKey(made);
-    if (!method.spec.isSync) return Promise.resolve(made).then((key) => this.wholeKey(key));
-    throw new TypeError(
-      `tiercache: the key of ${this.label} is a promise, but the call is synchronous`,
-    );
+    if (!isThenable(made) || method.spec.isSync) return this.wholeKey(made);
+    return Promise.resolve(made).then((key) => this.wholeKey(key));
   }
 
   private warnOfKey(error: unknown): undefined {

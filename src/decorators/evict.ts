@@ -1,5 +1,6 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- a decorator cannot infer its method's types */
 import { asList, invalidOption } from '../support/errors.js';
+import { atOnce } from '../support/maybe-async.js';
 import { afterSuccess, report, type Change } from './after-success.js';
 import type { Binding } from './binding.js';
 import { methodDecorator, type IMethodDecorator } from './dialect.js';
@@ -66,5 +67,6 @@ export function CachePut<
 
 function argumentMapper(toArgs: unknown): (self: unknown, args: unknown[]) => unknown[] {
   if (typeof toArgs !== 'function') throw invalidOption('toArgs', 'a function', toArgs);
-  return (self, args) => asList(toArgs.apply(self, args) as unknown[], 'what toArgs returns');
+  return (self, args) =>
+    asList(atOnce(toArgs.apply(self, args), 'toArgs') as unknown[], 'what toArgs returns');
 }

@@ -3,7 +3,7 @@ import { deleteKeys, deletePrefix, deleteTags } from '../strategy/invalidation.j
 import { parseTags } from '../strategy/settings.js';
 import type { View } from '../strategy/view.js';
 import { asText, invalidOption } from '../support/errors.js';
-import type { MaybePromise } from '../support/maybe-async.js';
+import { atOnce, type MaybePromise } from '../support/maybe-async.js';
 import { afterSuccess, type Change } from './after-success.js';
 import { isProvider, toView } from './cache-source.js';
 import { methodDecorator, type IMethodDecorator } from './dialect.js';
@@ -63,7 +63,7 @@ export function evictFrom(cache: unknown, target: IEvictionTarget): IMethodDecor
     const toEviction = EVICTIONS[kind as keyof IEvictionTarget];
     if (typeof value !== 'function') return toEviction(value);
     return (view, self, args) => {
-      const computed: unknown = value.apply(self, args);
+      const computed: unknown = atOnce(value.apply(self, args), kind);
       return computed === undefined ? undefined : toEviction(computed)(view);
     };
   });

@@ -42,11 +42,30 @@ export function namesOf(method: CachedMethod, self: unknown, view: View): INames
     options.name === undefined
       ? `${className}:${String(name)}`
       : options.name + (owner === definer ? '' : `@${className}`);
-  if (owner && !method.hasWholeKey && options.scope !== 'instance' && !claim(view, label, owner)) {
-    warnOfTwin(view, `two different classes use the name ${label} on one cache, and share entries`);
+  if (owner && !method.hasWholeKey && options.scope !== 'instance') {
+    const twins = !claim(view, label, owner)
+      ? 'classes'
+      : !claim(view, `${label}\0method`, identityOf(owner, name)) && 'methods';
+    if (twins) {
+      warnOfTwin(
+        view,
+        `two different ${twins} use the name ${label} on one cache, and share entries`,
+      );
+    }
   }
   const definedAs = options.name ?? `${nameOf(definer)}:${String(name)}`;
   return { className, label, definedAs, isOverridden: overrides > 0 };
+}
+
+const identities = processWide('identities', () => new WeakMap<object, Map<PropertyKey, object>>());
+
+/** Stands for the method `name` of `owner`, however many decorators it has. */
+function identityOf(owner: object, name: PropertyKey): object {
+  return getOrCreate(
+    getOrCreate(identities, owner, () => new Map()),
+    name,
+    () => ({}),
+  );
 }
 
 function nameOf(owner: object | undefined): string {

@@ -1,3 +1,4 @@
+import { extraNamesOf } from '../support/collections.js';
 import { classNameOf } from './class-name.js';
 import { UnkeyableError } from './unkeyable-error.js';
 
@@ -14,15 +15,6 @@ export function encodeArguments(args: readonly unknown[]): string {
   const [first] = args;
   const isBareId = args.length === 1 && typeof first === 'string' && BARE_ID.test(first);
   return isBareId ? `["${first}"]` : new Encoder().list(args);
-}
-
-/** The names of an array's enumerable properties that are not elements. They are listed last. */
-function extraNamesOf(array: unknown[]): string[] {
-  const names = Object.keys(array);
-  const isIndex = (name: string): boolean => `${+name >>> 0}` === name && +name < array.length;
-  let start = names.length;
-  while (start > 0 && !isIndex(names[start - 1])) start--;
-  return names.slice(start);
 }
 
 class Encoder {

@@ -4,4 +4,6 @@ export interface IContextStore<T> {
   run<R>(value: T, action: () => R): R;
   /** The current value. */
   getStore(): T | undefined;
+  /** Stops following calls until the next `run`. */
+  disable?(): void;
 }

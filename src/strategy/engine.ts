@@ -9,6 +9,7 @@ import { Failures } from './policies/failures.js';
 import type { Limiters } from './policies/limiter.js';
 import { Flights } from './read-path/flights.js';
 import { notSynchronous } from './read-path/job.js';
+import type { ISettings } from './settings.js';
 import type { IAnyStorage } from './tiers/driver.js';
 import { tagClock } from './tiers/tag-log.js';
 import { Tier, type ITierSpec } from './tiers/tier.js';
@@ -72,10 +73,8 @@ export class Engine {
   /** Drops what this engine remembers of the keys in `change`: flights and failed loads. */
   forget(change: Change): void {
     this.flights.detach(change);
-    // A failed load has no result to take tags from, so any tag may have been one of them.
-    const hasTag = change.keys?.some(isTagKey);
-    this.failures.forget(hasTag ? { prefix: '' } : change);
-    if (hasTag) this.lastTagChange = ++tagClock.ticks;
+    this.failures.forget(change);
+    if (change.keys?.some(isTagKey)) this.lastTagChange = ++tagClock.ticks;
   }
 
   /** Whether any tag at all was invalidated after the tick `since`. */
@@ -91,6 +90,12 @@ export class Engine {
     return this.tiers.some(({ guard, space }) =>
       guard.tagLog.changedSince(tagKeysOf(space + key, tags), since),
     );
+  }
+
+  /** The same for a load with no result, where a `tags` function could have given any tag. */
+  mayHaveChanged(key: string, tags: ISettings['tags'], since: number): boolean {
+    if (typeof tags === 'function') return this.anyTagChanged(since);
+    return tags !== undefined && this.tagsChanged(key, tags, since);
   }
 
   /** Throws a `TypeError` if a tier is known to answer with promises, or with `probe` found to. */

@@ -1,6 +1,6 @@
 import type { ICacheEntry } from '../storage/contract.js';
 import { parseDuration } from '../support/duration.js';
-import { ignore, isThenable } from '../support/maybe-async.js';
+import { atOnce } from '../support/maybe-async.js';
 import { ENDLESS_MS, expiryOf, metaOf, withMeta } from './entry.js';
 import { copyForCache } from './policies/clone.js';
 import { parseTags, type ISettings } from './settings.js';
@@ -38,13 +38,6 @@ export function newEntry(
 
 function isWanted(value: unknown, { cacheIf }: ISettings): boolean {
   return !cacheIf || !!atOnce(cacheIf(value), 'cacheIf');
-}
-
-/** A promise would pass for "true", and nobody would hear of its failure. */
-function atOnce(returned: unknown, option: string): unknown {
-  if (!isThenable(returned)) return returned;
-  returned.then(ignore, ignore);
-  throw new TypeError(`tiercache: ${option} returned a promise, but must answer at once`);
 }
 
 function ttlOf(value: unknown, { ttl, isCachedForever }: ISettings, jitter: number): number {

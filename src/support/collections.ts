@@ -34,3 +34,12 @@ export async function* inBatches<T>(
   }
   if (batch.length > 0) yield batch;
 }
+
+/** The names of an array's enumerable properties that are not elements. They are listed last. */
+export function extraNamesOf(array: unknown[]): string[] {
+  const names = Object.keys(array);
+  const isIndex = (name: string): boolean => `${+name >>> 0}` === name && +name < array.length;
+  let start = names.length;
+  while (start > 0 && !isIndex(names[start - 1])) start--;
+  return names.slice(start);
+}

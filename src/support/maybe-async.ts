@@ -36,3 +36,10 @@ export function attempt<T>(
 export function ignore(): undefined {
   return undefined;
 }
+
+/** What the user's function `name` returned, unless that is a promise, which nobody would await. */
+export function atOnce<T>(returned: T, name: string): T {
+  if (!isThenable(returned)) return returned;
+  returned.then(ignore, ignore);
+  throw new TypeError(`tiercache: ${name} returned a promise, but must answer at once`);
+}

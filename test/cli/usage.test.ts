@@ -31,7 +31,7 @@ test.each([
   ['set a 1 --bare --tags t --url c.json', /cannot have --tags/],
   ['status --url c.json --config c.js', /cannot be used together/],
   ['status --config missing.js', /no such module: missing.js/],
-  ['status --url redis://', /not valid/],
+  ['status --url redis://', /not valid.*\[user:password@\]host/],
   ['status --url memcached://', /not valid/],
 ])('%s is a usage error', async (args, message) => {
   await new Project().fails(args, 2, message);

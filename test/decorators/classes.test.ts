@@ -1,10 +1,12 @@
 import {
   Cache,
+  CacheEvict,
   ExpirationStrategy,
   invalidate,
   JSONStringifyKeyStrategy,
   MemoryStorage,
   MultiCache,
+  SyncCache,
 } from 'tiercache';
 import { beforeEach, expect, it, vi } from 'vitest';
 import { gate, quietLogger, settle, sorted } from '../support/gates.js';
@@ -242,4 +244,44 @@ it('does not deadlock when one method calls another with the same key', async ()
     }
   }
   expect(await new Items().outer(1)).toBe(1);
+});
+
+it('warns of two methods with one name, but not of two decorators on one method', async () => {
+  const logger = quietLogger();
+  const own = new ExpirationStrategy(new MemoryStorage(), { logger });
+  class Shop {
+    @Cache(own, { name: 'shop' }) @Cache(own, { name: 'shop' }) async user() {
+      return 1;
+    }
+    @Cache(own, { name: 'shop' }) async orders() {
+      return 2;
+    }
+  }
+  await new Shop().user();
+  expect(logger.lines).toEqual([]);
+  await new Shop().orders();
+  expect(logger.lines).toEqual([
+    expect.stringContaining('two different methods use the name shop'),
+  ]);
+});
+
+it('reports a key, target or toArgs that answers later, and handles its rejection', async () => {
+  const later = () => Promise.reject(new Error('late'));
+  const errors: string[] = [];
+  cache.on('error', ({ message }) => errors.push(message));
+  class Shop {
+    @SyncCache(cache, { key: later }) one() {
+      return 1;
+    }
+    @MultiCache(cache, 0, later) async many(ids: number[]) {
+      return ids;
+    }
+    @CacheEvict(cache, { all: later }) @CacheEvict('many', later) async save() {
+      return 'saved';
+    }
+  }
+  expect(() => new Shop().one()).toThrow('the key of Shop:one returned a promise');
+  await expect(new Shop().many([1])).rejects.toThrow('the key of Shop:many returned a promise');
+  expect(await new Shop().save()).toBe('saved');
+  expect(errors.join()).toMatch(/toArgs returned a promise.*all returned a promise/);
 });

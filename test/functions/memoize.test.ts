@@ -83,3 +83,8 @@ it('keeps closures of one name apart on two storages that lead to one server', a
     'orders 1',
   ]);
 });
+
+it('recurses deeper than the stack would hold', async () => {
+  const depthOf = memoize(async (n: number): Promise<number> => n && (await depthOf(n - 1)) + 1);
+  expect(await depthOf(5000)).toBe(5000);
+});

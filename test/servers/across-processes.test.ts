@@ -113,6 +113,16 @@ describe.skipIf(!hasRedis).each(['standalone', 'Cluster'])('on %s Redis', (topol
       expect(second).not.toHaveBeenCalled();
     });
 
+    it('waits for a lock no longer than timeout', async () => {
+      const [a, b] = await two();
+      const holder = gatedLoader();
+      const hung = a.getOrSet('key', holder.load, { lock: true });
+      await holder.started;
+      expect(await b.getOrSet('key', () => 'own', { lock: true, timeout: '50ms' })).toBe('own');
+      holder.finish('late');
+      await hung;
+    });
+
     it('releases all waiters at once when the holder stores nothing', async () => {
       const [a, b, c] = [...(await two()), await startProcess(kind, target)];
       const [holder, ...waiters] = [gatedLoader(), gatedLoader(), gatedLoader()];

@@ -199,6 +199,13 @@ describe('reads and writes', () => {
     await Promise.all(writes);
   });
 
+  it('take a number as its digits, and refuse any other key that is not text', async () => {
+    const { path, storage } = open('{"a":1}');
+    await storage.setItem(42 as never, 2);
+    await expect(storage.setItem(undefined as never, 3)).rejects.toThrow('a key must be a string');
+    expect([readJson(path), await storage.getItem(42 as never)]).toEqual([{ a: 1, 42: 2 }, 2]);
+  });
+
   it('go on around a refused value and an undecodable entry', async () => {
     const { storage, reports } = open('{"a":1,"c":{"~encoded":"~rich:["}}');
     const items = [

@@ -117,3 +117,9 @@ describe('NodeCacheStorage', () => {
     expect(JSON.stringify(storage.getItem('a'))).toBe('{"__proto__":{"admin":true}}');
   });
 });
+
+it('NodeCacheStorage gives back a URL that works', () => {
+  const storage = new NodeCacheStorage();
+  storage.setItem('k', new URL('https://example.com/a'));
+  expect(storage.getItem<URL>('k')!.pathname).toBe('/a');
+});

@@ -164,3 +164,9 @@ it.each([
   const cache = new ExpirationStrategy(memoryCache({ cacheIf }), { logger });
   expect([await cache.getOrSet('k', () => 1), logger.lines.length]).toEqual([1, 1]);
 });
+
+it("clones an array's other properties", async () => {
+  const make = () => ({ rows: Object.assign([{}], { count: 5 }), match: /(?<n>\d)/.exec('a1') });
+  const { rows, match } = await memoryCache({ clone: true }).getOrSet('k', make);
+  expect([rows.count, match!.index, match!.groups!.n, [...rows]]).toEqual([5, 1, '1', [{}]]);
+});

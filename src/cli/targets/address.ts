@@ -26,7 +26,7 @@ export type Address =
   | { kind: 'file'; label: string; path: string };
 
 const REDIS_FORM =
-  'redis://[user:password@]host[:port][/db], with any / ? # or % in the password percent-encoded';
+  '[user:password@]host[:port][/db] after redis://, with any / ? # or % in the password percent-encoded';
 const MEMCACHED_FORM = 'memcached://host[:port][,host...], with no password';
 const REDIS_PARAMETERS = ['db', 'family', 'username', 'password'];
 

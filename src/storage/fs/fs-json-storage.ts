@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { Serializer, type ISerializationOptions } from '../../codec/serializer.js';
 import { byKey, encodeTexts } from '../../codec/text-writes.js';
-import { invalidOption, messageOf } from '../../support/errors.js';
+import { asText, invalidOption, messageOf } from '../../support/errors.js';
 import type { Unsubscribe } from '../../support/listeners.js';
 import type {
   IAsynchronousCacheType,
@@ -76,7 +76,8 @@ export class FsJsonStorage
   /** The values under `keys`. */
   async getItems<T>(keys: string[]): Promise<{ [key: string]: T | undefined }> {
     const entries = await this.reads.next();
-    const values = keys.map((key) => {
+    const values = keys.map((given) => {
+      const key = asText(given, 'a key');
       const entry = liveEntry(entries, key);
       return entry && this.serializer.decodeOrReport(key, entry.text, this.problems);
     });

@@ -5,6 +5,8 @@ import type { Change } from '../key-space.js';
 export interface IFailure {
   readonly error: unknown;
   readonly failedAt: number;
+  /** Whether a tag that the load had, or might have had, was invalidated since it began. */
+  isOutdated(): boolean;
   /** While an old value can be served, the loader is left alone until then. */
   readonly retryAt: number;
   readonly pause: number;
@@ -23,18 +25,19 @@ export class Failures {
     return this.byKey.size === 0;
   }
 
-  /** The latest failure of `key`, unless a load has succeeded since. */
+  /** The latest failure of `key`, unless a load has succeeded or it was invalidated since. */
   of(key: string): IFailure | undefined {
-    return this.byKey.get(key);
+    const failure = this.byKey.get(key);
+    return failure?.isOutdated() ? undefined : failure;
   }
 
   /** Records a failure. Each in a row doubles the pause. */
-  record(key: string, error: unknown, now: number): void {
-    const last = this.byKey.get(key);
+  record(key: string, error: unknown, now: number, isOutdated: () => boolean): void {
+    const last = this.of(key);
     const isInARow = last !== undefined && now < last.retryAt + LONGEST_PAUSE_MS;
     const pause = isInARow ? Math.min(last.pause * 2, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
     this.byKey.delete(key);
-    this.byKey.set(key, { error, failedAt: now, retryAt: now + pause, pause });
+    this.byKey.set(key, { error, isOutdated, failedAt: now, retryAt: now + pause, pause });
     trim(this.byKey, MAX_KEYS);
   }
 

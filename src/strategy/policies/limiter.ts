@@ -22,7 +22,9 @@ export class Limiter {
     this.concurrency = concurrency;
     this.maxQueue = maxQueue;
     this.rate = rateLimit && new RateWindow(rateLimit.max, rateLimit.per);
-    if (concurrency < Infinity) trackNesting();
+    if (concurrency === Infinity || nesting.hasLimits) return;
+    nesting.hasLimits = true;
+    trackNesting();
   }
 
   /** Gives `task` its turn now (`undefined`) or later (a promise), or throws if the queue is full. */

@@ -21,24 +21,49 @@ export class Task {
     readonly limiter: Limiter | undefined,
     /** Nobody is waiting for it, so it must not keep the process alive. */
     readonly isBackground: boolean,
+    /** It loads a batch, or runs inside such a load. Each key then waits for what any needs. */
+    readonly isInBatch: boolean,
   ) {}
 }
 
 /**
- * Who waits for whom, which `concurrency` needs to avoid deadlock. Following a call through its
- * awaits slows every promise in the process, so this is off until some load is limited.
+ * Who waits for whom, which `concurrency` and batches need to avoid deadlock. Following a call
+ * through its awaits slows every promise in the process, so it is on only while they need it.
  */
 export const nesting = processWide('nesting', () => ({
+  /** Present while calls are followed. */
   current: undefined as IContextStore<Task> | undefined,
+  store: undefined as IContextStore<Task> | undefined,
+  users: 0,
+  /** Whether any load has a `concurrency`. */
+  hasLimits: false,
   /** How many calls loaders are waiting for. */
   waits: 0,
   /** The limiters with a queue. */
   congested: new Set<Limiter>(),
 }));
 
-/** Starts following loaders' own cached calls. */
+/** Starts following loaders' own cached calls, until each user has called `untrackNesting`. */
 export function trackNesting(): void {
-  nesting.current ??= createContextStore();
+  nesting.users++;
+  nesting.current = nesting.store ??= createContextStore();
+}
+
+/** Undoes one `trackNesting`. */
+export function untrackNesting(): void {
+  if (--nesting.users > 0) return;
+  nesting.current?.disable?.();
+  nesting.current = undefined;
+}
+
+/** Whether `task` is `other`, or waits for it through any calls. */
+export function waitsFor(task: Task, other: Task): boolean {
+  const reached = new Set([task]);
+  for (const one of reached) {
+    if (one === other) return true;
+    for (const { task: needed } of one.awaits) if (needed) reached.add(needed);
+  }
+  return false;
 }
 
 /** Notes that the running loader, if there is one, waits for `call`. */

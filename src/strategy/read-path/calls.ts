@@ -79,11 +79,11 @@ export function getMany(
 function joinOrOpen(job: Job, key: string | undefined, index: number): Flight {
   const canShare = key !== undefined && job.purpose !== 'reload';
   let flight = canShare ? job.engine.flights.joinable(key, job) : undefined;
-  if (flight) flight.join(job.site.meter);
+  if (flight) flight.join(job);
   else flight = job.open(key, index);
-  if (nesting.current?.getStore() && !flight.hasAnswer) {
-    // The lock's holder may be queued, in any process, for the slot that this caller has.
-    flight.job.takesLock = false;
+  if (job.caller && !flight.hasAnswer) {
+    // The lock's holder may be waiting, in any process, for this caller's slot or for its batch.
+    if (nesting.hasLimits || job.caller.isInBatch) flight.job.takesLock = false;
     noteWait(flight);
   }
   return flight;

@@ -64,9 +64,10 @@ export class Flight implements IAwaited {
   }
 
   /** Adds a caller. An old value that has grown too old is withdrawn, so that it waits. */
-  join(meter: Meter): void {
+  join(job: Job): void {
+    const { meter } = job.site;
     meter.deduplicated++;
-    const now = this.hasAnswer ? Date.now() : 0;
+    const now = this.hasAnswer ? job.askedAt : 0;
     if (this.hasAnswer && now >= this.servedUntil) {
       this.hasAnswer = false;
       this.source = this.promise = undefined;

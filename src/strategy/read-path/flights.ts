@@ -12,8 +12,11 @@ export class Flights {
   joinable(key: string, job: Job): Flight | undefined {
     for (let flight = this.byKey.get(key); flight; flight = flight.next) {
       if (flight.job.purpose !== job.purpose || !flight.isRead) continue;
-      if (wouldDeadlock(flight.job, job)) job.takesLock = false;
-      else if (answersAlike(flight.job.site.settings, job.site.settings) && isCurrent(flight)) {
+      if (wouldDeadlock(flight, job)) job.takesLock = false;
+      else if (
+        answersAlike(flight.job.site.settings, job.site.settings) &&
+        isCurrent(flight, job)
+      ) {
         return flight;
       }
     }
@@ -68,10 +71,17 @@ export class Flights {
 }
 
 /** A loader that asks for its own key, or one cached method that may call another under it. */
-function wouldDeadlock(running: Job, asking: Job): boolean {
+function wouldDeadlock(flight: Flight, asking: Job): boolean {
+  const running = flight.job;
   const [a, b] = [running.site.caller, asking.site.caller];
-  if (running.isCallingLoader) return true;
+  if (running.isCallingLoader || (asking.blocks(flight.task) && !isServing(flight, asking)))
+    return true;
   return !!a && !!b && a.identity !== b.identity;
+}
+
+/** Whether a caller who joins now is answered at once. */
+function isServing(flight: Flight, asking: Job): boolean {
+  return flight.hasAnswer && asking.askedAt < flight.servedUntil;
 }
 
 /** A caller must not get an older value, a longer wait or another's private object. */
@@ -87,14 +97,13 @@ function answersAlike(a: ISettings, b: ISettings): boolean {
 }
 
 /** Whether no tag that its answer has, or may turn out to have, was invalidated since it began. */
-function isCurrent(flight: Flight): boolean {
+function isCurrent(flight: Flight, asking: Job): boolean {
   const { job, key, since } = flight;
-  if (flight.isFinal && Date.now() >= flight.servedUntil) return false;
+  if (flight.isFinal && asking.askedAt >= flight.servedUntil) return false;
   if (!job.engine.anyTagChanged(since)) return true;
   const known = flight.source ?? flight.old;
   if (known && !flight.vouchesFor(known)) return false;
-  if (flight.isFinal) return true;
-  const { tags } = job.site.settings;
-  if (!job.hasReachedLoader || typeof tags === 'function') return false;
-  return !tags || !job.engine.tagsChanged(key, tags, since);
+  // What it is yet to read is checked then, and a load that is yet to begin is new enough.
+  if (flight.isFinal || !job.hasReachedLoader || isServing(flight, asking)) return true;
+  return !job.engine.mayHaveChanged(key, job.site.settings.tags, since);
 }

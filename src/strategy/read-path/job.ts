@@ -1,7 +1,9 @@
+import { getOrCreate } from '../../support/collections.js';
 import { ignore, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Cancel } from '../../support/timers.js';
 import type { Engine } from '../engine.js';
 import type { ILoadContext } from '../options.js';
+import { nesting, waitsFor, type Task } from '../policies/nesting.js';
 import type { ISite } from '../site.js';
 import type { Tier } from '../tiers/tier.js';
 import { Flight } from './flight.js';
@@ -23,7 +25,10 @@ export type Purpose = 'read' | 'load' | 'sync' | 'touch' | 'reload';
 /** One call's work on the keys that it found no flight for: tiers, then loader, then write-back. */
 export class Job {
   readonly flights: Flight[] = [];
+  /** The load from which the call was made, if that is being followed. */
+  readonly caller: Task | undefined = nesting.current?.getStore();
   takesLock: boolean;
+  lockWaitEndsAt: number | undefined = undefined;
   hasReachedLoader = false;
   isCallingLoader = false;
   /** Some of its flights are not looked up. */
@@ -32,6 +37,8 @@ export class Job {
   /** Hears once from each of its own flights, which saves a batch a listener for every key. */
   onFirstAnswer: ((flight: Flight, index: number) => void) | undefined = undefined;
   private openFlights = 0;
+  private time: number | undefined = undefined;
+  private blockedTasks: Map<Task, boolean> | undefined = undefined;
   /** A tier that has failed this call is not asked again, so it costs one timeout at most. */
   private failedTiers: Tier[] | undefined = undefined;
 
@@ -44,6 +51,11 @@ export class Job {
     readonly args: readonly unknown[],
   ) {
     this.takesLock = site.settings.lock && purpose === 'load';
+  }
+
+  /** When the call was made. One reading decides both whether and how it joins a flight. */
+  get askedAt(): number {
+    return (this.time ??= Date.now());
   }
 
   /** Starts a flight. One without a key is only loaded. */
@@ -67,6 +79,13 @@ export class Job {
     this.engine.flights.remove(flight);
     flight.leases?.forEach((lease, i) => lease && this.engine.tiers[i].fence!.release([lease]));
     if (--this.openFlights === 0) this.cancelSoftTimeout?.();
+  }
+
+  /** Whether `task` cannot end before this call has. */
+  blocks(task: Task | undefined): boolean {
+    const { caller } = this;
+    if (!task || !caller) return false;
+    return getOrCreate((this.blockedTasks ??= new Map()), task, () => waitsFor(task, caller));
   }
 
   /** Makes this a part of the call of `outer`: a tier that fails either is asked by neither. */

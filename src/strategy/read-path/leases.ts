@@ -49,7 +49,15 @@ const FIRST_POLL_MS = 10;
 const LONGEST_POLL_MS = 50;
 
 /** Waits before looking again. Polling needs no message to arrive, so no waiter is ever lost. */
-export function pauseForLock(flights: Flight[], round: number, lookAgain: () => void): void {
+export function pauseForLock(
+  job: Job,
+  flights: Flight[],
+  round: number,
+  lookAgain: () => void,
+): void {
+  // A holder whose loader hangs keeps its lock, so a caller with a `timeout` loads for itself.
+  job.lockWaitEndsAt ??= Date.now() + job.site.settings.timeout;
+  if (Date.now() >= job.lockWaitEndsAt || job.engine.isClosed) job.takesLock = false;
   const timer = flights.every(({ hasAnswer }) => hasAnswer) ? backgroundTimer : foregroundTimer;
   timer(Math.min(FIRST_POLL_MS * (round + 1), LONGEST_POLL_MS), lookAgain);
 }

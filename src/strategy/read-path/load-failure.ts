@@ -24,15 +24,18 @@ export function fail(job: Job, flights: Flight[], error: unknown, isLoadersFault
     const hasFallenBack = fallsBack(flight, now);
     if (!hasFallenBack) isSeenByCaller = true;
     const isWorthRemembering = hasFallenBack || site.settings.errorTtl > 0;
-    const isCurrent = !flight.isVoid && !engine.anyTagChanged(flight.since);
-    if (isLoadersFault && isWorthRemembering && isCurrent) {
-      engine.failures.record(flight.key, error, now);
-    }
+    if (isLoadersFault && isWorthRemembering && !flight.isVoid) remember(flight, error, now);
     end(flight, true, error);
   }
   if (isSeenByCaller) return;
   const what = `a load of ${site.caller?.label ?? 'getOrSet'} failed, so the old value was kept`;
   engine.telemetry.reportFailure('load', what, error);
+}
+
+function remember({ job, key, since }: Flight, error: unknown, now: number): void {
+  const { engine } = job;
+  const { tags } = job.site.settings;
+  engine.failures.record(key, error, now, () => engine.mayHaveChanged(key, tags, since));
 }
 
 /** Whether the callers of `flight` have, or can be given, an old value in place of an error. */

@@ -1,12 +1,16 @@
 // The second stage: run the loader for the flights that no tier could end.
 import { ignore, isThenable } from '../../support/maybe-async.js';
 import { isolated } from '../policies/clone.js';
-import { nesting, Task } from '../policies/nesting.js';
+import { nesting, Task, trackNesting, untrackNesting } from '../policies/nesting.js';
 import { LoadContext, withTimeout } from '../policies/timeout.js';
 import type { Flight } from './flight.js';
 import type { Job } from './job.js';
 import { end, endsByPastFailure, fail } from './load-failure.js';
 import { store } from './store.js';
+
+/** Loaders that call one another without an await would soon fill the stack. */
+const MAX_STACKED_LOADS = 50;
+let stackedLoads = 0;
 
 /** Loads `flights`, when the limits allow, and ends them. */
 export function load(job: Job, all: Flight[]): void {
@@ -19,9 +23,10 @@ export function load(job: Job, all: Flight[]): void {
   const flights = job.engine.failures.isEmpty ? all : all.filter((it) => !endsByPastFailure(it));
   if (flights.length === 0) return;
   const { limiter, meter } = job.site;
-  if (!limiter && !nesting.current) return run(job, flights, undefined);
+  const isBatch = typeof job.loader === 'object';
+  if (!limiter && !nesting.current && !isBatch) return run(job, flights, undefined);
 
-  const task = new Task(limiter, flights.every(hasAnswer));
+  const task = new Task(limiter, flights.every(hasAnswer), isBatch || !!job.caller?.isInBatch);
   for (const flight of flights) flight.task = task;
   let turn: Promise<void> | undefined;
   try {
@@ -39,9 +44,16 @@ export function load(job: Job, all: Flight[]): void {
 
 function run(job: Job, flights: Flight[], task: Task | undefined): void {
   const { settings, meter, isSync } = job.site;
+  if (stackedLoads >= MAX_STACKED_LOADS && !isSync) {
+    return void Promise.resolve().then(() => run(job, flights, task));
+  }
+  // One key of a batch may need another, and must not wait for the batch to get it.
+  const isBatch = typeof job.loader === 'object';
+  if (isBatch) trackNesting();
   const startedAt = performance.now();
   const finish = (hasFailed: boolean, outcome: unknown): void => {
     const durationMs = performance.now() - startedAt;
+    if (isBatch) untrackNesting();
     meter.loadsRunning--;
     meter.addLoad(durationMs, hasFailed ? 0 : flights.length);
     task?.limiter?.release(task);
@@ -100,10 +112,12 @@ function callLoader(job: Job, flights: Flight[], context: LoadContext, task?: Ta
   const signal = wrapLoad && settings.timeout < Infinity ? context.signal : undefined;
   const observed = wrapLoad ? () => wrapLoad(meter.method, flights.length, call, signal) : call;
   job.isCallingLoader = true;
+  stackedLoads++;
   try {
     return task && nesting.current ? nesting.current.run(task, observed) : observed();
   } finally {
     job.isCallingLoader = false;
+    stackedLoads--;
   }
 }
 

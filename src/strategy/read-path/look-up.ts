@@ -31,7 +31,7 @@ function leaseAndGoOn(job: Job, tier: Tier, flights: Flight[], round: number): v
     // The last holder may have stored the value between the read and the lock.
     if (free.length > 0) read(job, tier, free, false, goOn);
     if (locked.length === 0) return;
-    pauseForLock(locked, round, () =>
+    pauseForLock(job, locked, round, () =>
       read(job, tier, locked, false, (missing) => leaseAndGoOn(job, tier, missing, round + 1)),
     );
   });
@@ -73,7 +73,9 @@ function take(job: Job, tier: Tier, flights: Flight[], found: Found): number {
   for (let i = 0; i < flights.length; i++) {
     const flight = flights[i];
     const entry = found[i];
-    if (!entry) continue;
+    // Callers may have joined since one of its tags was invalidated.
+    if (!entry || (entry.tags && engine.tagsChanged(flight.key, entry.tags, flight.since)))
+      continue;
     const expiry = expiryOf(entry);
     if ((now ||= Date.now()) < expiry) fresh++;
     if (now >= expiry - (loader ? refreshAhead : 0)) {
