@@ -1,7 +1,6 @@
 import { Listeners } from '../../support/listeners.js';
 import type { IEviction } from '../contract.js';
 import { EntryTable } from './entry-table.js';
-import { NO_SLOT } from './policies/policy.js';
 import type { ISettings } from './settings.js';
 import { Sweeper, type ISweptStorage } from './sweeper.js';
 import { Victims } from './victims.js';
@@ -19,7 +18,7 @@ export class BoundedStore implements ISweptStorage {
   expirations = 0;
   readonly listeners = new Listeners<IEviction>();
   private sweeper: Sweeper;
-  private readonly victims = new Victims();
+  readonly victims = new Victims();
   /** Held back until an operation is over, because a listener may use the storage. */
   private unannounced: IEviction[] = [];
 
@@ -36,16 +35,15 @@ export class BoundedStore implements ISweptStorage {
     const expiry = now + life;
     if (now >= sweeper.dueAt) sweeper.advance(now, WRITE_LOOKS, WRITE_DROPS);
 
-    this.victims.begin(key, value);
     const slot = table.slots.get(key);
     if (slot !== undefined && table.expiries[slot] > now) {
       table.update(slot, value, expiry, bytes);
-      while (table.bytes > this.settings.maxBytes) this.dropOne(now, key);
+      while (table.bytes > this.settings.maxBytes) this.dropOne(now, key, value);
     } else {
       if (slot !== undefined) this.drop(slot);
       this.add(key, value, expiry, bytes, now);
     }
-    this.victims.end(key);
+    this.victims.noteWrite(key);
     sweeper.expect(expiry, now);
     this.announce();
   }
@@ -78,20 +76,20 @@ export class BoundedStore implements ISweptStorage {
 
   private add(key: string, value: unknown, expiry: number, bytes: number, now: number): void {
     const { table, settings } = this;
-    while (table.bytes + bytes > settings.maxBytes) this.dropOne(now, key);
+    while (table.bytes + bytes > settings.maxBytes) this.dropOne(now, key, value);
     if (table.size < settings.max || this.dropExpired(now)) {
       table.add(key, value, expiry, bytes);
     } else {
       // Taking over the victim's slot saves moving another entry into it.
-      const victim = this.victims.next(table, NO_SLOT);
+      const victim = this.victims.next(table, key, value);
       this.record(victim, this.reasonFor(victim, now));
       table.add(key, value, expiry, bytes, victim);
     }
   }
 
-  private dropOne(now: number, sparedKey: string): void {
+  private dropOne(now: number, key: string, value: unknown): void {
     if (this.dropExpired(now)) return;
-    const victim = this.victims.next(this.table, this.table.slots.get(sparedKey) ?? NO_SLOT);
+    const victim = this.victims.next(this.table, key, value);
     this.drop(victim, this.reasonFor(victim, now));
   }
 

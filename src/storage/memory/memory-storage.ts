@@ -69,7 +69,10 @@ export class MemoryStorage
   getItems<T>(keys: string[]): { [key: string]: T | undefined } {
     const now = Date.now();
     const found: { [key: string]: T | undefined } = Object.create(null);
-    for (const key of keys) found[key] = this.getItem<T>(key, now);
+    for (const key of keys) {
+      found[key] = this.getItem<T>(key, now);
+      if (found[key] !== undefined) this.store.victims.noteRead(key);
+    }
     return found;
   }
 

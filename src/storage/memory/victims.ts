@@ -1,53 +1,52 @@
 import type { ICacheEntry } from '../contract.js';
 import { isEntry, isTagKey } from '../shapes.js';
 import type { EntryTable } from './entry-table.js';
+import type { ISpared } from './policies/policy.js';
 
 /** Bounds the work of one eviction. */
-const MAX_SPARED = 32;
+const MAX_RECENT = 32;
 
 /**
- * Asks the policy for victims, but spares the versions of the tags of the entry that is being
- * stored: without them it could not be read back. They are written just before it, or earlier.
+ * Asks the policy for victims, but spares the entry that is being stored and the versions of its
+ * tags, without which it could not be read back. They are read or written just before it.
  */
-export class Victims {
+export class Victims implements ISpared {
+  private table: EntryTable | undefined = undefined;
+  private key = '';
   private value: unknown = undefined;
-  /** A version is being stored, and it is not known yet which others its entry will need. */
-  private isVersion = false;
-  /** The versions written since the last other entry. */
-  private newVersions: string[] = [];
+  private sparesVersions = true;
+  /** The versions used since the last other entry was stored. */
+  private recent: string[] = [];
 
-  /** Called before room is made for `value` under `key`. */
-  begin(key: string, value: unknown): void {
-    this.isVersion = isTagKey(key);
-    this.value = value;
+  /** Called for each key of a batched read, which is how an entry's versions are looked up. */
+  noteRead(key: string): void {
+    if (isTagKey(key) && this.recent.push(key) > MAX_RECENT) this.recent.shift();
   }
 
   /** Called once `key` has been stored. */
-  end(key: string): void {
-    this.value = undefined;
-    if (this.isVersion) this.newVersions = [...this.newVersions.slice(1 - MAX_SPARED), key];
-    else if (this.newVersions.length > 0) this.newVersions = [];
+  noteWrite(key: string): void {
+    if (isTagKey(key)) this.noteRead(key);
+    else if (this.recent.length > 0) this.recent = [];
   }
 
-  /** The slot to evict from `table`, never `spared`. */
-  next(table: EntryTable, spared: number): number {
-    const policy = table.policy!;
-    let victim = policy.victim(spared);
-    if (!this.isNeeded(table, victim)) return victim;
-    const setAside: number[] = [];
-    const most = Math.min(MAX_SPARED, table.size - (spared < 0 ? 1 : 2));
-    while (setAside.length < most && this.isNeeded(table, victim)) {
-      policy.onRemove(victim);
-      setAside.push(victim);
-      victim = policy.victim(spared);
-    }
-    for (const slot of setAside) policy.onAdd(slot);
+  /** The slot in `table` that is to make room for `value` under `key`. */
+  next(table: EntryTable, key: string, value: unknown): number {
+    this.table = table;
+    this.key = key;
+    this.value = value;
+    this.sparesVersions = true;
+    let victim = table.policy!.victim(this);
+    this.sparesVersions = false;
+    if (victim < 0) victim = table.policy!.victim(this);
+    this.table = this.value = undefined;
     return victim;
   }
 
-  private isNeeded({ keys, values }: EntryTable, slot: number): boolean {
-    if (!isTagKey(keys[slot])) return false;
-    if (this.isVersion || this.newVersions.includes(keys[slot])) return true;
+  has(slot: number): boolean {
+    const { keys, values } = this.table!;
+    if (keys[slot] === this.key) return true;
+    if (!this.sparesVersions || !isTagKey(keys[slot])) return false;
+    if (this.recent.includes(keys[slot])) return true;
     const version = (values[slot] as ICacheEntry<string> | null)?.content;
     return isEntry(this.value) && !!this.value.stamps?.includes(version!);
   }

@@ -18,6 +18,15 @@ describe.each(['adaptive', 'lru', 'lfu', 'fifo', 'ttl'] as const)('a full %s sto
     },
   );
 
+  it('does not let the versions that it spares crowd out the values', () => {
+    const storage = new MemoryStorage({ max: 200, policy });
+    const cache = new ExpirationStrategy(storage);
+    for (let n = 0; n < 2000; n++) {
+      cache.setItemSync(`key ${n}`, n, { tags: ['all', `own ${n}`, `group ${n % 7}`] });
+    }
+    expect([...storage.keys('key')].length).toBeGreaterThan(50);
+  });
+
   it.each([1, 2])('stays within %i entries, however many tags there are', (max) => {
     const storage = new MemoryStorage({ max, policy });
     const cache = new ExpirationStrategy(storage);

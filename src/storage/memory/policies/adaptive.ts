@@ -1,6 +1,6 @@
 import { resized } from '../columns.js';
 import { EPOCH_MASK, EVICTED, History, UNKNOWN } from './history.js';
-import { NO_SLOT, type IEntries, type IPolicy } from './policy.js';
+import { NO_SLOT, type IEntries, type IPolicy, type ISpared } from './policy.js';
 import { FIRST_LIST as COLD, SECOND_LIST as HOT, SlotLists } from './slot-lists.js';
 
 /** In a stamp, the bit above the epoch of the last use. */
@@ -101,7 +101,7 @@ export class AdaptivePolicy implements IPolicy {
     this.edgeAge = EPOCH_MASK;
   }
 
-  victim(spared: number): number {
+  victim(spared: ISpared): number {
     this.history ??= new History(this.entries.size);
     const cold = this.lists.oldest(COLD, spared);
     const hot = this.lists.oldest(HOT, spared);

@@ -1,5 +1,5 @@
 import { resized } from '../columns.js';
-import type { IPolicy } from './policy.js';
+import type { IPolicy, ISpared } from './policy.js';
 import { FIRST_LIST, SlotLists } from './slot-lists.js';
 
 /**
@@ -47,7 +47,7 @@ export class LfuPolicy implements IPolicy {
     this.uses = resized(this.uses, capacity);
   }
 
-  victim(spared: number): number {
+  victim(spared: ISpared): number {
     return this.lists.oldest(FIRST_LIST, spared);
   }
 

@@ -8,6 +8,11 @@ export interface IEntries {
   readonly expiries: Float64Array;
 }
 
+/** The few entries that must not make room. */
+export interface ISpared {
+  has(slot: number): boolean;
+}
+
 /** Chooses the entry that makes room. It knows entries by their slots. */
 export interface IPolicy {
   /** A new key was stored. */
@@ -22,6 +27,6 @@ export interface IPolicy {
   onMove(from: number, to: number): void;
   /** Slots are below `capacity` from now on. */
   onResize(capacity: number): void;
-  /** The entry to evict, never `spared`. There is always another. */
-  victim(spared: number): number;
+  /** The entry to evict; negative if all are spared. */
+  victim(spared: ISpared): number;
 }

@@ -1,4 +1,4 @@
-import type { IPolicy } from './policy.js';
+import type { IPolicy, ISpared } from './policy.js';
 import { FIRST_LIST, SlotLists } from './slot-lists.js';
 
 /** Evicts from the front of one queue: LRU if a use sends an entry to the back, or else FIFO. */
@@ -33,7 +33,7 @@ export class QueuePolicy implements IPolicy {
     this.lists.resize(capacity);
   }
 
-  victim(spared: number): number {
+  victim(spared: ISpared): number {
     return this.lists.oldest(FIRST_LIST, spared);
   }
 }

@@ -1,4 +1,5 @@
 import { resized } from '../columns.js';
+import type { ISpared } from './policy.js';
 
 /** The lists' heads. Each links like a slot, between its list's newest and oldest. */
 export const FIRST_LIST = -1;
@@ -11,10 +12,11 @@ const at = (slot: number): number => (slot + 2) << 1;
 export class SlotLists {
   private links = Int32Array.of(SECOND_LIST, SECOND_LIST, FIRST_LIST, FIRST_LIST);
 
-  /** The oldest slot in `list` other than `spared`; negative if there is none. */
-  oldest(list: number, spared?: number): number {
-    const slot = this.links[at(list) + 1];
-    return slot >= 0 && slot === spared ? this.links[at(slot) + 1] : slot;
+  /** The oldest slot in `list` that is not spared; negative if there is none. */
+  oldest(list: number, spared?: ISpared): number {
+    let slot = this.links[at(list) + 1];
+    while (slot >= 0 && spared?.has(slot)) slot = this.links[at(slot) + 1];
+    return slot;
   }
 
   /** The slot before `slot`; negative if it is the oldest. */

@@ -1,5 +1,5 @@
 import { resized } from '../columns.js';
-import type { IEntries, IPolicy } from './policy.js';
+import { NO_SLOT, type IEntries, type IPolicy, type ISpared } from './policy.js';
 
 /** Evicts the entry that expires soonest, and among those the one written first: a binary heap. */
 export class TtlPolicy implements IPolicy {
@@ -41,8 +41,17 @@ export class TtlPolicy implements IPolicy {
     this.ranks = resized(this.ranks, capacity);
   }
 
-  victim(spared: number): number {
-    return this.heap[this.heap[0] === spared ? this.firstChild(0) : 0];
+  victim(spared: ISpared): number {
+    return this.firstUnder(0, spared);
+  }
+
+  /** The slot that goes first in the heap under `index`, of those that are not spared. */
+  private firstUnder(index: number, spared: ISpared): number {
+    if (index >= this.length) return NO_SLOT;
+    if (!spared.has(this.heap[index])) return this.heap[index];
+    const left = this.firstUnder(2 * index + 1, spared);
+    const right = this.firstUnder(2 * index + 2, spared);
+    return left < 0 || (right >= 0 && this.precedes(right, left)) ? right : left;
   }
 
   /** Puts `slot` where it belongs, starting from the vacant `index`. */
