@@ -25,7 +25,7 @@ Options:
   --ttl <duration>      set: 90, 5m, 7d or infinity. Default: 60s, or the app's
   --tags <a,b>          set: the entry's tags
   --text                set: store the value as text even if it is valid JSON
-  --bare                set: for an app that uses the storage with no strategy
+  --bare                set, clear: the app uses the storage with no strategy
   -y, --yes             clear: do not ask
   -h, --help            Show this help
   -v, --version         Show the version

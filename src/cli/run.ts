@@ -26,7 +26,7 @@ export async function run(args: string[], terminal: Terminal): Promise<number> {
       operands,
       options,
       terminal,
-      open: async (mayCreate = false) => (target = await openTarget(options, terminal, mayCreate)),
+      open: async (intent) => (target = await openTarget(options, terminal, intent)),
       answer: (json, text) => terminal.print(options.json ? JSON.stringify(json, null, 2) : text),
     });
     return exitCode ?? ExitCode.ok;

@@ -154,6 +154,27 @@ test('only set creates a file, and no command touches one that is not a cache', 
   expect(await project.json('get a --url new/missing.json')).toMatchObject({ value: 1 });
 });
 
+test('clear leaves a JSON object that no cache wrote, unless told that its values are bare', async () => {
+  const manifest = '{ "name": "app", "scripts": { "test": "vitest" } }';
+  project.write('app.json', manifest);
+  await project.fails('clear --yes --url app.json', 3, /name is no cache entry.*--bare/);
+  expect(readFileSync(project.path('app.json'), 'utf8')).toBe(manifest);
+  await project.ok('set a 1 --url app.json --namespace n');
+  await project.fails('clear --yes --url app.json', 3, /name is no cache entry/);
+  await project.ok('clear --yes --url app.json --namespace n');
+  expect(await project.json('keys --url app.json')).toEqual(['name', 'scripts']);
+  await project.ok('clear --yes --bare --url app.json');
+  expect(readFileSync(project.path('app.json'), 'utf8')).toBe('{}');
+});
+
+test('clear empties a file of entries, tag versions and values that bear a mark', async () => {
+  await cache.setItem('forever', 1, { isCachedForever: true, tags: ['t'] });
+  await cache.namespace('n').setItem('rich', new Date(0), { isCachedForever: true, tags: ['t'] });
+  await storage.setItem('timed', 1, { ttl: 3600 });
+  await project.ok('clear --yes');
+  expect(readFileSync(project.path('cache.json'), 'utf8')).toBe('{}');
+});
+
 describe.skipIf(process.platform !== 'linux' || !hasCommand('script'))('on a terminal', () => {
   const onTerminal = (args: string) =>
     project.start('script', ['-qec', `"${process.execPath}" "${cliPath()}" ${args}`, '/dev/null']);

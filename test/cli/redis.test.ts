@@ -75,6 +75,9 @@ describe.skipIf(!hasRedis)('Redis', () => {
       await project.ok(command);
       await sees('a', value);
     }
+    await hold('a');
+    await project.ok('clear --yes --bare');
+    await sees('a', undefined);
     expect(await admin('get', 'foreign')).toBe('kept');
   });
 

@@ -1,4 +1,5 @@
 import type { Options } from '../options.js';
+import type { FileIntent } from '../targets/file.js';
 import type { ITarget } from '../targets/open.js';
 import type { Terminal } from '../terminal.js';
 
@@ -8,8 +9,8 @@ export interface IInvocation {
   operands: string[];
   options: Options;
   terminal: Terminal;
-  /** Connects, which a command does once its input is checked. `mayCreate` allows a new file. */
-  open(mayCreate?: boolean): Promise<ITarget>;
+  /** Connects, which a command does once its input is checked. */
+  open(intent?: FileIntent): Promise<ITarget>;
   /** Prints the result: `json` under `--json`, and otherwise `text`. */
   answer(json: unknown, text: string): Promise<void>;
 }

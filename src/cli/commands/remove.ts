@@ -47,12 +47,13 @@ export const clear: ICommand = {
   usage: '',
   summary: 'Remove every entry, nested namespaces included',
   operands: [0, 0],
-  options: ['yes'],
+  options: ['yes', 'bare'],
   async run({ options, terminal, open, answer }) {
     if (!options.yes && !terminal.isInteractive) {
       throw usageError('clear asks first, and there is no terminal to ask on. Add --yes');
     }
-    const { cache, label } = await open();
+    const isNarrowedOrVouchedFor = options.namespace !== undefined || options.bare;
+    const { cache, label } = await open(isNarrowedOrVouchedFor ? undefined : 'empty');
     if (!options.yes && !(await terminal.confirm(`Remove every entry in ${label}?`))) {
       throw new Failure('nothing was removed', ExitCode.declined);
     }

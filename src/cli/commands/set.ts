@@ -23,7 +23,7 @@ export const set: ICommand = {
     };
     const text = operand === '-' ? (await readAll(process.stdin)).replace(/\r?\n$/, '') : operand;
     const value = options.text ? text : parseValue(text, terminal);
-    const { cache, view } = await open(true);
+    const { cache, view } = await open('create');
     const old = await findRecord(view, key).catch(ignore);
     const startedAt = Date.now();
     await cache.setItem(key, value, writeOptions);

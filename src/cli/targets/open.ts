@@ -11,7 +11,7 @@ import type { Terminal } from '../terminal.js';
 import { showName } from '../text.js';
 import { parseAddress } from './address.js';
 import { loadStrategy } from './config.js';
-import { checkCacheFile } from './file.js';
+import { checkCacheFile, type FileIntent } from './file.js';
 import { loadInstalled } from './installed.js';
 import { openRedis } from './redis.js';
 
@@ -36,11 +36,11 @@ interface ISource {
   label: string;
 }
 
-/** Opens the cache that `options` name. Only with `mayCreate` may its file be missing. */
+/** Opens the cache that `options` name. A file is checked against `intent`. */
 export async function openTarget(
   options: Options,
   terminal: Terminal,
-  mayCreate: boolean,
+  intent?: FileIntent,
 ): Promise<ITarget> {
   const givenMs =
     options.timeout === undefined
@@ -49,7 +49,7 @@ export async function openTarget(
   const timeoutMs = givenMs ?? DEFAULT_TIMEOUT_MS;
   const source =
     options.config === undefined
-      ? await fromUrl(options, timeoutMs, mayCreate)
+      ? await fromUrl(options, timeoutMs, intent)
       : await fromConfig(options.config, options, terminal, givenMs ?? DEFAULT_MODULE_TIMEOUT_MS);
   // An app's strategy becomes a tier too: its own timeout leaves no time to connect.
   const root = new ExpirationStrategy(source.tier, { storageTimeout: timeoutMs / 1000 });
@@ -66,7 +66,7 @@ export async function openTarget(
   return { cache, view: cache[VIEW], label, problems, close: () => root.close() };
 }
 
-async function fromUrl(options: Options, timeoutMs: number, mayCreate: boolean): Promise<ISource> {
+async function fromUrl(options: Options, timeoutMs: number, intent?: FileIntent): Promise<ISource> {
   const { url = process.env.TIERCACHE_URL ?? '', prefix: keyPrefix } = options;
   if (url.trim() === '') throw usageError('name a cache with --url, TIERCACHE_URL or --config');
   if (options.export !== undefined) throw usageError('--export needs --config');
@@ -75,7 +75,7 @@ async function fromUrl(options: Options, timeoutMs: number, mayCreate: boolean):
   let storage: CacheStorage;
   if (address.kind === 'file') {
     if (keyPrefix !== undefined) throw usageError('a JSON file has no key prefix: drop --prefix');
-    checkCacheFile(address.path, mayCreate);
+    checkCacheFile(address.path, intent);
     storage = new FsJsonStorage(address.path);
   } else {
     if (keyPrefix !== undefined) label += `, prefix ${JSON.stringify(keyPrefix)}`;
@@ -109,7 +109,7 @@ async function fromConfig(
   const strategy = await loadStrategy(path, options.export, timeoutMs);
   const storages = viewOf(strategy)!.engine.tiers.map(({ guard }) => guard.driver.storage);
   for (const { jsonFilePath } of storages as Partial<FsJsonStorage>[]) {
-    if (typeof jsonFilePath === 'string') checkCacheFile(jsonFilePath, true);
+    if (typeof jsonFilePath === 'string') checkCacheFile(jsonFilePath, 'create');
   }
   if (storages.every(({ isSynchronous, isShared }) => isSynchronous && !isShared)) {
     terminal.say('warning: this cache has no shared tier, so no running app is seen or changed');
