@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { markerOf } from '../../codec/markers.js';
 import { parseFile, type IFileEntry } from '../../storage/fs/format.js';
-import { isEntry, isTagKey } from '../../storage/shapes.js';
+import { isEntry } from '../../storage/shapes.js';
 import { showName } from '../text.js';
 
 /** What a command may do to a cache's file, beyond reading and changing single keys. */
@@ -24,7 +24,7 @@ export function checkCacheFile(path: string, intent?: FileIntent): void {
   }
   if (intent !== 'empty') return;
   for (const [key, entry] of entries) {
-    if (isWrittenByCache(key, entry)) continue;
+    if (isWrittenByCache(entry)) continue;
     throw new Error(
       `${path} may not be a cache file: ${showName(key)} is no cache entry. ` +
         'Nothing was removed. If the file holds bare values, add --bare',
@@ -33,7 +33,7 @@ export function checkCacheFile(path: string, intent?: FileIntent): void {
 }
 
 /** A plain bare value with no expiry looks like a field of any other JSON file. */
-function isWrittenByCache(key: string, { text, expiresAt }: IFileEntry): boolean {
-  if (expiresAt !== Infinity || isTagKey(key) || markerOf(text)) return true;
+function isWrittenByCache({ text, expiresAt }: IFileEntry): boolean {
+  if (expiresAt !== Infinity || markerOf(text)) return true;
   return isEntry(JSON.parse(text));
 }
