@@ -1,20 +1,6 @@
-import { readdirSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
 import { browserBuild } from './scripts/browser-build/options.js';
-
-const storages = readdirSync('storages')
-  .filter((file) => file.endsWith('.ts'))
-  .map((file) => [`storages/${file.slice(0, -3)}`, `storages/${file}`]);
-
-const entry = {
-  index: 'src/index.ts',
-  testing: 'src/testing/index.ts',
-  otel: 'src/telemetry/otel.ts',
-  nestjs: 'src/nestjs/index.ts',
-  service: 'src/service/index.ts',
-  postgres: 'src/postgres/index.ts',
-  ...Object.fromEntries(storages),
-};
+import { ENTRIES } from './scripts/entries.mjs';
 
 const common: Options = {
   format: ['esm', 'cjs'],
@@ -39,7 +25,7 @@ const ownUrlInCjs: NonNullable<Options['plugins']>[number] = {
 };
 
 export default defineConfig([
-  { ...common, entry, target: 'node20', dts: true, plugins: [ownUrlInCjs] },
+  { ...common, entry: ENTRIES, target: 'node20', plugins: [ownUrlInCjs] },
   {
     ...common,
     entry: { cli: 'src/cli/main.ts' },
