@@ -1,8 +1,10 @@
 import { availableParallelism } from 'node:os';
+import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 import { defineConfig, type Plugin, type ViteUserConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
+import { libraryFile, prebuilt } from './test/support/prebuilt.js';
 
 const inProject = (path: string) => fileURLToPath(new URL(path, import.meta.url));
 
@@ -27,6 +29,16 @@ export function decoratorDialect(experimentalDecorators: boolean): Plugin {
   };
 }
 
+/** Leads imports of the library to its bundle, which Node loads by itself, or else to its source. */
+export const library: Plugin = {
+  name: 'library',
+  enforce: 'pre',
+  resolveId(specifier, importer) {
+    const file = importer && libraryFile(specifier, dirname(importer));
+    return file && (prebuilt(file) ?? file);
+  },
+};
+
 /** Vitest starts with the largest files. These are small but long, and would end up running alone. */
 const LONGEST =
   /test\/(model\/|strategy\/good-guest|storages\/redis\/peers|compat\/(install|toolchains))/;
@@ -43,33 +55,20 @@ export const ALL_TESTS = ['test/**/*.test.ts'];
 export const NOT_TESTS = ['test/compat/**', '**/node_modules/**'];
 
 export const common = {
-  resolve: {
-    alias: [
-      { find: /^tiercache$/, replacement: inProject('src/index.ts') },
-      { find: 'tiercache/testing', replacement: inProject('src/testing/index.ts') },
-      { find: 'tiercache/service', replacement: inProject('src/service/index.ts') },
-      { find: 'tiercache/otel', replacement: inProject('src/telemetry/otel.ts') },
-      { find: 'tiercache/nestjs', replacement: inProject('src/nestjs/index.ts') },
-      { find: 'tiercache/postgres', replacement: inProject('src/postgres/index.ts') },
-      { find: /^tiercache\/storages\/(.*)$/, replacement: inProject('storages/$1.ts') },
-    ],
-  },
-  test: {
-    // Most tests of servers only wait, so vitest's one worker fewer than cores leaves cores idle.
-    maxWorkers: availableParallelism() + 1,
-    sequence: { sequencer: LongestFirst },
-    testTimeout: 30_000,
-    hookTimeout: 60_000,
-    reporters: ['default', './scripts/failure-reporter.mjs'],
-    execArgv: ['--expose-gc'],
-    globalSetup: 'test/support/global-setup.ts',
-  },
-} satisfies ViteUserConfig;
+  // Most tests of servers only wait, so vitest's one worker fewer than cores leaves cores idle.
+  maxWorkers: availableParallelism() + 1,
+  sequence: { sequencer: LongestFirst },
+  testTimeout: 30_000,
+  hookTimeout: 60_000,
+  reporters: ['default', './scripts/failure-reporter.mjs'],
+  execArgv: ['--expose-gc'],
+  globalSetup: ['test/support/global-setup.ts', 'test/support/prebuild.ts'],
+} satisfies ViteUserConfig['test'];
 
 export default defineConfig({
-  ...common,
+  plugins: [library],
   test: {
-    ...common.test,
+    ...common,
     projects: [
       {
         extends: true,

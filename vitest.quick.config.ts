@@ -1,7 +1,7 @@
 // `npm run test:quick`: one decorator dialect, one Redis client and a short model run.
 import { defineConfig } from 'vitest/config';
 import { parseCLI } from 'vitest/node';
-import { ALL_TESTS, common, decoratorDialect, NOT_TESTS } from './vitest.config.js';
+import { ALL_TESTS, common, decoratorDialect, library, NOT_TESTS } from './vitest.config.js';
 
 /** Files that spawn processes, run the compiler, or wait for outages and failovers. */
 const SLOW = [
@@ -23,10 +23,9 @@ const namesFiles = parseCLI(['vitest', ...process.argv.slice(2)]).filter.length 
 const { TEST_REDIS_CLIENT = 'ioredis 6', MODEL_RUNS = '40' } = process.env;
 
 export default defineConfig({
-  ...common,
-  plugins: [decoratorDialect(true)],
+  plugins: [library, decoratorDialect(true)],
   test: {
-    ...common.test,
+    ...common,
     name: 'main',
     include: ALL_TESTS,
     exclude: namesFiles ? NOT_TESTS : [...NOT_TESTS, ...SLOW],

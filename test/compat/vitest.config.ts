@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import { ROOT } from '../../scripts/setup.mjs';
-import main from '../../vitest.config.js';
+import main, { decoratorDialect, library } from '../../vitest.config.js';
 
 const inBrowserBuild = (file: string) => join(ROOT, 'dist/browser', file);
 
 export default defineConfig({
   test: {
-    globalSetup: 'test/compat/pack.ts',
+    globalSetup: ['test/compat/pack.ts', 'test/support/prebuild.ts'],
     maxWorkers: main.test.maxWorkers,
     sequence: main.test.sequence,
     reporters: main.test.reporters,
@@ -23,13 +23,12 @@ export default defineConfig({
       {
         // The usual tests, on the build whose internal names are shortened. Other entries come from
         // the source, as they come from the build for Node under Jest's jsdom.
-        plugins: main.test.projects[0].plugins,
+        plugins: [library, decoratorDialect(true)],
         resolve: {
           alias: [
             { find: /^tiercache$/, replacement: inBrowserBuild('index.js') },
             { find: 'tiercache/otel', replacement: inBrowserBuild('otel.js') },
             { find: 'tiercache/storages/web', replacement: inBrowserBuild('storages/web.js') },
-            ...main.resolve.alias,
           ],
         },
         test: {

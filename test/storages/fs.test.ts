@@ -1,6 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import fs from 'node:fs';
-import { rename } from 'node:fs/promises';
+import { syncBuiltinESMExports } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { FsJsonStorage } from 'tiercache';
@@ -8,10 +8,10 @@ import { storageConformance } from 'tiercache/testing';
 import { afterAll, afterEach, describe, expect, it, vi } from 'vitest';
 import { startChild } from '../support/child.js';
 
-vi.mock('node:fs/promises', async (original) => {
-  const real = await original<typeof import('node:fs/promises')>();
-  return { ...real, rename: vi.fn(real.rename) };
-});
+// `vi.mock` does not reach the bundled library.
+const rename = vi.fn(fs.promises.rename);
+fs.promises.rename = rename;
+syncBuiltinESMExports();
 
 const root = fs.mkdtempSync(join(tmpdir(), 'tiercache-fs-'));
 const newPath = () => join(root, randomUUID(), 'cache.json');
@@ -190,7 +190,7 @@ describe('reads and writes', () => {
 
   it('merge into one replacement, in order', async () => {
     const { path, storage } = open();
-    vi.mocked(rename).mockClear();
+    rename.mockClear();
     const writes = [storage.setItem('gone', 1), storage.clear()];
     for (let index = 0; index < 500; index++) writes.push(storage.setItem(`k${index % 2}`, index));
     await storage.close();
@@ -221,7 +221,7 @@ describe('reads and writes', () => {
 
   it('leave the old file and no litter when a write fails', async () => {
     const { path, storage } = open('{"a":1}');
-    vi.mocked(rename).mockRejectedValueOnce(new Error('disk full'));
+    rename.mockRejectedValueOnce(new Error('disk full'));
     await expect(storage.setItem('a', 2)).rejects.toThrow('disk full');
     expect(await storage.getItem('a')).toBe(1);
     expect(filesBeside(path)).toEqual(['cache.json']);
@@ -248,7 +248,7 @@ describe('several writers', () => {
   it('take over the lock of one that stalls, which then writes again', async () => {
     const { path, storage } = open();
     const other = new FsJsonStorage(path);
-    vi.mocked(rename).mockImplementationOnce(async (from, to) => {
+    rename.mockImplementationOnce(async (from, to) => {
       await other.setItem('quick', 1);
       fs.renameSync(from, to);
     });

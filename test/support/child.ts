@@ -1,7 +1,9 @@
 // Runs a TypeScript fixture in a process of its own, where 'tiercache' resolves to the sources.
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { prebuilt } from './prebuilt.js';
 
 const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
@@ -38,7 +40,10 @@ export interface IChild {
 export function startChild(fixture: string | URL, options: IChildOptions = {}): IChild {
   const { args = [], env, execArgv = [], timeout = 25_000 } = options;
   const file = typeof fixture === 'string' ? fixture : fileURLToPath(fixture);
-  const child = spawn(process.execPath, [...execArgv, '--import', 'tsx', file, ...args], {
+  const bundle = prebuilt(file);
+  const program =
+    bundle && existsSync(bundle) ? ['--enable-source-maps', bundle] : ['--import', 'tsx', file];
+  const child = spawn(process.execPath, [...execArgv, ...program, ...args], {
     cwd: ROOT,
     env: { ...process.env, ...env },
     timeout,
