@@ -1,6 +1,8 @@
 // `DISABLE_CACHE_DECORATOR`. Reading `process.env` costs more than a whole hit.
 
 let enabledAt = -1;
+/** How many calls have missed in that millisecond. */
+let misses = 0;
 
 /** Whether caching is switched off, read afresh. */
 export function isDisabled(): boolean {
@@ -23,17 +25,14 @@ export function ifCacheIsFound<T>(find: () => T): T[] {
 export function isDisabledAt(now: number): boolean {
   if (now === enabledAt) return false;
   enabledAt = now;
+  misses = 0;
   return isDisabled();
 }
 
-/** Past this many calls to Redis in one millisecond, "on" is believed for the rest of it. */
+/** Past this many misses in one millisecond, "on" is believed for the rest of it, as for hits. */
 const BUSY_CALLS = 16;
-let countedAt = -1;
-let count = 0;
 
-/** `isDisabled` for a call that goes to Redis, where reading it afresh would cost a twentieth. */
+/** `isDisabled` for a miss. */
 export function isDisabledUnlessBusy(): boolean {
-  if (countedAt !== enabledAt) count = 0;
-  countedAt = enabledAt;
-  return ++count <= BUSY_CALLS && isDisabled();
+  return ++misses <= BUSY_CALLS && isDisabled();
 }

@@ -60,8 +60,7 @@ function callPastShortcut(
   missedFront: boolean,
 ): Promise<unknown> {
   const loader = loaderOf(binding, self, args, key);
-  const isOff = binding.engine.tiers.fenced.length > 0 ? isDisabledUnlessBusy() : isDisabled();
-  if (key === undefined || isOff) return Promise.resolve(loader());
+  if (key === undefined || isDisabledUnlessBusy()) return Promise.resolve(loader());
   return get(binding.view, binding.site, key.key, loader, args, missedFront);
 }
 

@@ -7,7 +7,7 @@ import { warnIfMilliseconds } from '../telemetry/milliseconds.js';
 import { get, getSync, invalidate, NO_ARGS, reload, shortcut } from './calls.js';
 import { hasPlainHits } from './features/index.js';
 import { entryAt } from './flight/outcome.js';
-import type { Loader } from './load/load.js';
+import type { Loader } from './load/timeout.js';
 import { takeIntercept } from './load/scope.js';
 import { current, eras } from './load/site.js';
 import { Recorded } from './model/entry.js';

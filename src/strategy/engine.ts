@@ -1,6 +1,5 @@
 import { attempt, ignore } from '../support/maybe-async.js';
 import { randomId } from '../support/random-id.js';
-import { feedsOf } from '../telemetry/stats.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { IFeed } from './features/feature.js';
 import { FlightTable } from './flight/flight-table.js';
@@ -65,7 +64,6 @@ export class Engine {
   /** Has its entries follow `feed` until it is closed. */
   addFeed(feed: IFeed): void {
     this.ownFeeds.push(feed);
-    feedsOf.set(this.telemetry.meters, this.feeds);
     eras.current++;
   }
 
@@ -96,7 +94,7 @@ export class Engine {
       guard.writer.expiry.cancelAll('');
     }
     if (!isStillUsed && guard.debts.size > 0) {
-      const kept = this.ownFeeds.length > 0 ? ", except those in the database's change log" : '';
+      const kept = this.ownFeeds.length > 0 ? ', except those that a feed has logged' : '';
       const lost = `${guard.debts.size} invalidations could not be replayed, and are lost${kept}`;
       this.telemetry.report(tier.failure('close', new Error(lost)), true);
     }

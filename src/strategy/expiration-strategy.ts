@@ -13,9 +13,8 @@ import { read, readSync, set } from './direct-calls.js';
 import { openRecord } from './features/dependencies.js';
 import { renew } from './flight/renewal.js';
 import { healthOf, inspect, listKeys, type IEntryInfo } from './inspect.js';
-import type { Loader } from './load/load.js';
 import { takeIntercept } from './load/scope.js';
-import type { ILoadContext } from './load/timeout.js';
+import type { ILoadContext, Loader } from './load/timeout.js';
 import { parseTags } from './model/settings.js';
 import type {
   IGetOrSetOptions,
@@ -241,7 +240,8 @@ export class ExpirationStrategy<Tiers extends CacheTiers = any> {
 
   /** What the cache has done: in all, by tier and by decorated method. */
   stats(): ICacheStats {
-    return statsOf(this[VIEW].engine.telemetry.meters);
+    const { telemetry, feeds } = this[VIEW].engine;
+    return statsOf(telemetry.meters, feeds);
   }
 
   /** Starts the statistics again from zero. */

@@ -13,7 +13,7 @@ import {
 import { isObservable } from '../support/one-shot.js';
 import { atMost } from '../support/timers.js';
 import { Call, counts } from './flight/call.js';
-import { catchUp } from './flight/catch-up.js';
+import { canJudge, catchUp } from './flight/catch-up.js';
 import type { Flight } from './flight/flight.js';
 import { hooksOf } from './flight/hooks.js';
 import { lease } from './flight/leases.js';
@@ -138,12 +138,10 @@ export class Put {
     // As for a load: a copy that it used may be older than an invalidation that is not heard yet.
     const mayBeOld =
       !record && this.kind !== 'rewrite' && counts.localAnswers !== this.localAnswers;
-    const canJudge = (tier: Tier): MaybePromise<boolean> =>
-      !call.budget.hasFailed(tier) &&
-      !(mayBeOld && flights.some((it) => it.leases?.[tier.index]?.isBehind)) &&
-      catchUp(call, tier, record, mustHear, flights);
+    const judge = (tier: Tier): MaybePromise<boolean> =>
+      canJudge(call, tier, flights, { record, mayBeOld }, mustHear);
     return Promise.resolve(this.leased)
-      .then(() => Promise.all(fenced.map(canJudge)))
+      .then(() => Promise.all(fenced.map(judge)))
       .then((verdicts) => this.send(entries, aliases, fenced, verdicts.includes(false)));
   }
 
@@ -258,7 +256,7 @@ export class Put {
     if (!judge) return this.invalidate({ kind: 'keys', keys });
     if (this.kind === 'rewrite') return void this.overtaken.push(...keys);
     // A lease that Redis has evicted is refused too, and then nobody has replaced the old value.
-    return andThen(catchUp(this.call, judge, undefined, true, []), () => {
+    return andThen(catchUp(this.call, judge), () => {
       const unexplained = keys.filter((key) => !this.wasWritten(key, writtenAt));
       if (unexplained.length > 0) return this.invalidate({ kind: 'keys', keys: unexplained });
     });

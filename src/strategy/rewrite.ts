@@ -10,7 +10,7 @@ import { earlierWrites, Put } from './put.js';
 import { reading, type Found } from './tier/read.js';
 import { request } from './tier/request.js';
 import type { Tier } from './tier/tier.js';
-import { versionKeysOf } from './tier/versions.js';
+import { stampsOf } from './tier/versions.js';
 import type { Door } from './view.js';
 
 type Invalidate = (invalidation: Invalidation) => MaybePromise<void>;
@@ -101,9 +101,7 @@ async function rewrite(
         );
         if (meta === undefined || !entry!.stamps) return;
         const pins = ((put.call.pins ??= [])[tier!.index] ??= new Map());
-        versionKeysOf(tier!.space + key, entry!).forEach((it, k) =>
-          pins.set(it, entry!.stamps![k]),
-        );
+        for (const pair of stampsOf(tier!.space + key, entry!)) pins.set(...pair);
       });
       // The tiers in front may have shorter lives of their own, so they only lose their copies.
       if (isRepeat) put.onlyIn = tier;

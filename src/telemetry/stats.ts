@@ -54,9 +54,6 @@ export interface IFeedStats {
   invalidations: Record<string, number>;
 }
 
-/** The feeds of the cache that has these meters. */
-export const feedsOf = new WeakMap<Meters, { stats(): IFeedStats }[]>();
-
 /** A strategy's statistics since it was made or `resetStats()` was called. */
 export interface ICacheStats extends ICallStats {
   /** By tier, fastest first. */
@@ -68,7 +65,7 @@ export interface ICacheStats extends ICallStats {
 }
 
 /** Adds up `meters`. */
-export function statsOf(meters: Meters): ICacheStats {
+export function statsOf(meters: Meters, feeds: { stats(): IFeedStats }[]): ICacheStats {
   const all = [...meters.methods.values()];
   const byMethod = new Map<string, Meter[]>();
   for (const meter of all) {
@@ -81,7 +78,7 @@ export function statsOf(meters: Meters): ICacheStats {
       hits: all.reduce((hits, it) => hits + (it.front === tier ? it.instantHits : 0), tier.hits),
     })),
     methods: Object.fromEntries([...byMethod].map(([name, own]) => [name, callStatsOf(own)])),
-    ...(feedsOf.has(meters) && { feeds: feedsOf.get(meters)!.map((it) => it.stats()) }),
+    ...(feeds.length > 0 && { feeds: feeds.map((it) => it.stats()) }),
   };
 }
 

@@ -86,7 +86,7 @@ export class Dependencies implements IRecord {
   private readonly used = new Map<string, number>();
   /** For each call that has no answer yet, whether what it has read has been invalidated. */
   private pending: Set<() => boolean> | undefined = undefined;
-  private pins: Map<Tier, Map<string, Promise<string | undefined>>> | undefined = undefined;
+  private pins: Map<Tier, Map<string, Promise<VersionMap | undefined>>> | undefined = undefined;
   /** When the first of those calls stops being fresh. */
   private freshUntil = Infinity;
   /** One of them was invalidated while it was being loaded. */
@@ -136,7 +136,7 @@ export class Dependencies implements IRecord {
     const pins = [...(this.pins?.get(tier) ?? [])];
     if (pins.length === 0) return undefined;
     const versions = Promise.all(pins.map(([, pin]) => pin));
-    return versions.then((it) => new Map(pins.map(([key], i) => [key, it[i]])));
+    return versions.then((it) => new Map(pins.map(([key], i) => [key, it[i]?.get(key)])));
   }
 
   /** Keeps the result from being stored. `problem` is what the user is told, once. */
@@ -198,7 +198,7 @@ export class Dependencies implements IRecord {
       for (const it of keys.map(keyVersionOf))
         pins.set(
           it,
-          landed.then(() => pin(tier, it), ignore),
+          landed.then(() => pin(tier, [it]), ignore),
         );
   }
 
@@ -286,7 +286,7 @@ export class Dependencies implements IRecord {
     used.set(key, since);
     for (const tier of tiers.fenced) {
       const pins = getOrCreate((this.pins ??= new Map()), tier, () => new Map());
-      pins.set(key, from?.pins?.get(tier)?.get(key) ?? pin(tier, key));
+      pins.set(key, from?.pins?.get(tier)?.get(key) ?? pin(tier, [key]));
     }
   }
 

@@ -6,7 +6,7 @@ import { atMost, backgroundTimer, sleep } from '../../support/timers.js';
 import { Call } from '../flight/call.js';
 import type { FlightTable } from '../flight/flight-table.js';
 import type { Flight } from '../flight/flight.js';
-import { load } from '../flight/load-step.js';
+import { endLoad, startLoad } from '../flight/load-step.js';
 import { STUCK_AFTER_MS } from '../flight/stuck.js';
 import { whenChangesEnd } from '../load/running-changes.js';
 import { reading } from '../tier/read.js';
@@ -57,8 +57,16 @@ function* check(table: FlightTable, tier: Tier, hit: Flight): Steps {
     // The caller is not to wait for the part of the method before its first await.
     yield Promise.resolve();
     call.hasReturned = true;
-    const { values } = yield* load(table, call, [flight], true);
-    if (isSameData(entry.content, values[0]) || (yield mayBeRace(flight, entry.content))) return;
+    const result = yield attempt(
+      () => startLoad(table, call, [flight], true),
+      (error) => {
+        endLoad([flight], { error });
+        throw error;
+      },
+    );
+    endLoad([flight]);
+    const value = typeof loader === 'function' ? result : (result as unknown[])[0];
+    if (isSameData(entry.content, value) || (yield mayBeRace(flight, entry.content))) return;
     if (!flight.isCurrent(entry)) return;
     report(flight, tier, entry.meta ? Date.now() - entry.meta.createdAt : undefined);
     yield table.deleteKeys([hit.key]);

@@ -2,7 +2,7 @@ import { steadyTime } from '../../support/clock.js';
 import { getOrCreate } from '../../support/collections.js';
 import type { MaybePromise } from '../../support/maybe-async.js';
 import { processWide } from '../../support/process-wide.js';
-import type { Loader } from '../load/load.js';
+import type { Loader } from '../load/timeout.js';
 import { scopes, skipsCache, type IScope } from '../load/scope.js';
 import { current, type ISite } from '../load/site.js';
 import { waitsFor, type IWaiter } from '../load/waits.js';

@@ -11,65 +11,74 @@ import type { Tier } from '../tier/tier.js';
 import type { VersionMap } from '../tier/versions.js';
 import type { Call } from './call.js';
 import type { Flight } from './flight.js';
-import { PIN_LIFE_MS } from './leases.js';
+import { PIN_LIFE_MS, unpinned } from './leases.js';
 
 /** A tier's watch is bounded, and a load that has outlasted this many invalidations may not fit in it. */
 const WATCHED_AT_MOST = 1000;
 
-/**
- * Waits until `tier` can judge what `call` has made, and tells whether it can. The pins of `record`
- * have caught up each for itself. With no pins, `mustHear` says whether catching up is needed.
- */
-export function catchUp(
-  call: Call,
-  tier: Tier,
-  record: IRecord | undefined,
-  mustHear: boolean,
-  flights: Flight[],
-): MaybePromise<boolean> {
-  const [used, own] = [record?.pinsIn(tier), pinUnwatched(call, tier, flights)];
-  const pinned =
-    used && own ? used.then(async (it) => new Map([...(await own), ...it])) : (used ?? own);
-  if (!pinned && !mustHear) return true;
-  const send = async (): Promise<boolean> => {
-    const [pins, hasHeard] = await Promise.all([pinned, !mustHear || tier.catchUp()]);
-    if (!pins) return hasHeard;
-    (call.pins ??= [])[tier.index] = new Map([...pins, ...(call.pins[tier.index] ?? [])]);
-    return hasHeard && ![...pins.values()].includes(undefined);
-  };
-  return andThen(
-    call.budget.ask(tier, { access: 'catch up', deadline: tier.deadline, send }),
-    Boolean,
-  );
+/** What is known of the values that went into a load or a put. */
+export interface ISources {
+  /** Its pins have caught up each for itself. */
+  readonly record: IRecord | undefined;
+  /** It has no record, and may have been answered from a local tier or by another's load. */
+  readonly mayBeOld: boolean;
 }
 
 /**
- * The version of `key` in `tier` now, which must still be the same when the entry is stored. It
- * counts once this process has heard of every invalidation from before it, as the history then
- * shows any that came between the use and the pin. `undefined`: it could not be pinned.
+ * Waits until `tier` can judge what `flights` have made, and tells whether it can. `mustHear` has
+ * it catch up whatever their leases say, as for a key that has none.
  */
-export async function pin(tier: Tier, key: string): Promise<string | undefined> {
-  const send = (): MaybePromise<VersionMap> => tier.versions.claim([key], PIN_LIFE_MS);
+export function canJudge(
+  call: Call,
+  tier: Tier,
+  flights: Flight[],
+  { record, mayBeOld }: ISources,
+  mustHear = mayBeOld && !call.hasCaughtUp,
+): MaybePromise<boolean> {
+  if (call.budget.hasFailed(tier)) return false;
+  if (mayBeOld && flights.some(({ leases }) => leases?.[tier.index]?.isBehind)) return false;
+  const used = record?.pinsIn(tier);
+  const own = pinUnwatched(call, tier, flights);
+  return !used && !own && !mustHear ? true : catchUp(call, tier, mustHear, [own, used]);
+}
+
+/** Waits for the `pinning` that is under way, and if `mustHear` for all broadcasts from before now. */
+export function catchUp(
+  call: Call,
+  tier: Tier,
+  mustHear = true,
+  pinning: (Promise<VersionMap> | undefined)[] = [],
+): MaybePromise<boolean> {
+  const send = async (): Promise<boolean> => {
+    const [hasHeard, ...maps] = await Promise.all([!mustHear || tier.catchUp(), ...pinning]);
+    const pins = maps.flatMap((it) => [...(it ?? [])]);
+    if (pins.length > 0)
+      (call.pins ??= [])[tier.index] = new Map([...pins, ...(call.pins[tier.index] ?? [])]);
+    return hasHeard && pins.every(([, version]) => version !== undefined);
+  };
+  const request = { access: 'catch up', deadline: tier.deadline, send } as const;
+  return andThen(call.budget.ask(tier, request), Boolean);
+}
+
+/**
+ * The versions under `keys` in `tier` now, which must still be the same when the entry is stored. They
+ * count once this process has heard of every invalidation from before them, as the history then
+ * shows any that came between the use and the pin. One that could not be pinned is `undefined`.
+ */
+export async function pin(tier: Tier, keys: string[]): Promise<VersionMap> {
+  const { guard, deadline, versions } = tier;
+  const send = (): MaybePromise<VersionMap> => versions.claim(keys, PIN_LIFE_MS);
   try {
-    const claimed = await request(tier.guard.breaker, {
-      access: 'write',
-      deadline: tier.deadline,
-      send,
-    });
-    return (await tier.catchUp()) ? claimed.get(key) : undefined;
+    const claimed = await request(guard.breaker, { access: 'write', deadline, send });
+    return (await tier.catchUp()) ? claimed : unpinned(keys);
   } catch {
-    return undefined;
+    return unpinned(keys);
   }
 }
 
 function pinUnwatched(call: Call, tier: Tier, flights: Flight[]): Promise<VersionMap> | undefined {
   const isLong = invalidations.count - call.since > WATCHED_AT_MOST;
   if (!isLong || !tier.canCatchUp || call.pins?.[tier.index]) return undefined;
-  const keys = new Set(
-    flights.flatMap((it) => tagKeysOf(tier.space + it.key, it.toWrite?.tags ?? [])),
-  );
-  if (keys.size === 0) return undefined;
-  return Promise.all([...keys].map(async (key) => [key, await pin(tier, key)] as const)).then(
-    (pins) => new Map(pins),
-  );
+  const keys = flights.flatMap((it) => tagKeysOf(tier.space + it.key, it.toWrite?.tags ?? []));
+  return keys.length > 0 ? pin(tier, [...new Set(keys)]) : undefined;
 }

@@ -1,12 +1,12 @@
 import type { ICacheEntry } from '../../storage/contract.js';
 import type { ILease } from '../../storage/coordinator.js';
 import type { Cancel } from '../../support/timers.js';
-import type { Load } from '../load/load.js';
 import type { IAwaited } from '../load/waits.js';
 import { expiryOf, type IFoundEntry } from '../model/entry.js';
 import { invalidations } from '../tags/history.js';
 import type { Tier } from '../tier/tier.js';
 import { counts, type Call } from './call.js';
+import type { Load } from './load.js';
 
 /** How far a flight has come, in order. After a hit, `'writing'` is the copy to the earlier tiers. */
 export type Phase = 'reading' | 'awaitingLock' | 'queued' | 'loading' | 'writing' | 'done';
@@ -131,9 +131,16 @@ export class Flight implements IAwaited {
     if (this.phase === 'done') return;
     if (this.mayStore) this.table.remove(this);
     (this as State).phase = 'done';
-    if (this.leases) this.releaseLeases(this.leases);
+    if (this.leases) this.releaseLeases();
     this.cancelSoftTimeout?.();
     if (this.endListeners) for (const listener of this.endListeners) listener();
+  }
+
+  /** Gives up its lease on `tier`, if it has one. The tier may tell whether that still held. */
+  release({ index, fence }: Tier): Promise<boolean[] | undefined> | undefined {
+    const lease = this.leases?.[index];
+    if (lease) this.leases![index] = undefined;
+    return (lease && fence!.release([lease])) || undefined;
   }
 
   /** Resolves when it has ended, and `standing` tells whether another process had invalidated it. */
@@ -209,12 +216,10 @@ export class Flight implements IAwaited {
     this.call.holdsUpOthers = true;
   }
 
-  private releaseLeases(leases: (ILease | undefined)[]): void {
-    for (let index = 0; index < leases.length; index++) {
-      const held = leases[index] && this.call.tiers.all[index].fence!.release([leases[index]!]);
-      if (!held) continue;
-      const judged = held.then((it) => it?.[0] === false && this.revoke());
-      this.released = this.released ? Promise.all([this.released, judged]) : judged;
+  private releaseLeases(): void {
+    for (const tier of this.call.tiers.fenced) {
+      const judged = this.release(tier)?.then((held) => held?.[0] === false && this.revoke());
+      if (judged) this.released = this.released ? Promise.all([this.released, judged]) : judged;
     }
   }
 

@@ -88,8 +88,13 @@ function pinTags(call: Call, tier: Tier, flights: Flight[]): Promise<unknown> | 
   let running = flights.length;
   for (const flight of flights) flight.onEnd(() => --running === 0 && cancel());
   return claim(FIRST_PIN_LIFE_MS)
-    .catch((): VersionMap => new Map(keys.map((key) => [key, undefined])))
+    .catch(() => unpinned(keys))
     .then((pins) => ((call.pins ??= [])[tier.index] = pins));
+}
+
+/** Pins that no version can equal. */
+export function unpinned(keys: string[]): VersionMap {
+  return new Map(keys.map((key) => [key, undefined]));
 }
 
 /**

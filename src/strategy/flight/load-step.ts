@@ -1,72 +1,42 @@
 // The pipeline's load step: one load for some flights.
-import { attempt, isThenable } from '../../support/maybe-async.js';
-import type { Steps } from '../../support/steps.js';
+import { andThen, attempt, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Telemetry } from '../../telemetry/telemetry.js';
-import { Load, type Loader } from '../load/load.js';
 import type { ISite } from '../load/site.js';
-import { counts, type Call } from './call.js';
+import { LoadContext, withTimeout, type Loader } from '../load/timeout.js';
+import { counts, type Call, type IBatchLoader } from './call.js';
 import type { FlightTable } from './flight-table.js';
 import type { Flight } from './flight.js';
 import { hooksOf } from './hooks.js';
+import { Load } from './load.js';
 import { isAwaited, staleValueOf } from './stale.js';
 
-/** What a load has given, and what is known of the cached calls that its loader made. */
-export interface ILoaded {
-  readonly values: unknown[];
-  /** It cannot have made any. */
-  readonly madeNoCalls: boolean;
-  /** It may have been answered from a local tier, or by another's load. */
-  readonly mayHaveUsedLocal: boolean;
-}
-
-/** Runs the loader of `flights` when the limits allow it. It throws the loader's error, or an overload. */
-export function* load(
+/**
+ * Runs the loader of `flights` when the limits allow it, and gives what that returns. It throws the
+ * loader's error, or an overload. Either way `endLoad` must follow.
+ */
+export function startLoad(
   table: FlightTable,
   call: Call,
   flights: Flight[],
   isBackground: boolean,
-): Steps<ILoaded> {
-  const given = call.loader!;
-  const run = newLoad(call, flights, isBackground);
-  const mayStore = !given.prepare || (yield given.prepare(call));
-  const admitted = run.waitForLimits();
-  if (admitted) yield admitted;
+): MaybePromise<unknown> {
+  const load = new Load(call, flights, isBackground, hooksOf(call.site).record?.(call));
+  // While the process cannot catch up, only a load that is known to have made no calls can be stored.
+  load.isFollowed ||= !!flights[0].leases?.some((it) => it?.isBehind);
+  for (const flight of flights) flight.load = load;
+  const admitted = call.loader!.prepare ? prepare(call, load) : load.waitForLimits();
+  return admitted ? admitted.then(() => run(table, call, flights)) : run(table, call, flights);
+}
 
-  const { calls, localAnswers } = counts;
-  for (const flight of flights) {
-    flight.enter('loading');
-    flight.lastEarlyCall = calls;
-    if (call.isIsolated) flight.unkey();
-  }
-  if (call.hasReturned && given.keysAt && !call.isIsolated) unkeyIfChanged(call, flights);
-  const loader: Loader =
-    typeof given === 'function' ? given : () => given.load(indexesOf(flights), call);
-  const isWaitedFor = (): boolean => !isBackground && flights.some(isAwaited);
-  let loaded: unknown;
-  try {
-    loaded = run.start(loader, call.scope, staleValueOf(flights[0]), isWaitedFor);
-    if (isThenable(loaded)) {
-      table.stuck.watch();
-      loaded = yield loaded;
-    }
-  } catch (error) {
-    run.end({ error });
-    throw error;
-  } finally {
-    // Only now, so that callers have shared the load.
-    if (!mayStore) for (const flight of flights) flight.revoke();
-    if (run.record?.isIsolated) for (const flight of flights) flight.unkey();
-  }
-  const hasLocalAnswers = counts.localAnswers !== localAnswers;
-  const madeNoCalls = run.isFollowed
-    ? !run.hasMadeCalls
-    : !hasLocalAnswers && counts.calls === calls;
-  run.end();
-  return {
-    values: typeof given === 'function' ? [loaded] : (loaded as unknown[]),
-    madeNoCalls,
-    mayHaveUsedLocal: hasLocalAnswers && !madeNoCalls,
-  };
+/** Ends the load of `flights`, and tells whether its loader had started. */
+export function endLoad(flights: Flight[], failure?: { error: unknown }): boolean {
+  const { load, phase } = flights[0];
+  if (phase !== 'loading') return false;
+  // Only now, so that callers have shared the load.
+  if (!load!.mayStore) for (const flight of flights) flight.revoke();
+  if (load!.record?.isIsolated) for (const flight of flights) flight.unkey();
+  load!.end(failure);
+  return true;
 }
 
 /** Tells the user that a caller got the result of other arguments than those that it passed. */
@@ -78,24 +48,36 @@ export function warnOfChangedArguments(telemetry: Telemetry, { label }: ISite): 
   );
 }
 
-function newLoad(call: Call, flights: Flight[], isBackground: boolean): Load {
-  const { site, tiers, loader, scope, holdsUpOthers } = call;
-  const isInTransaction = !!scope?.transaction?.open;
-  const isBatch = typeof loader === 'object';
-  const run = new Load(
-    site,
-    tiers.telemetry,
-    flights,
-    isBatch,
-    isBackground,
-    holdsUpOthers,
-    isInTransaction,
+function prepare(call: Call, load: Load): Promise<unknown> | undefined {
+  return andThen(call.loader!.prepare!(call), (mayStore) => {
+    load.mayStore = mayStore;
+    return load.waitForLimits();
+  }) as Promise<unknown> | undefined;
+}
+
+function run(table: FlightTable, call: Call, flights: Flight[]): MaybePromise<unknown> {
+  const { loader: given, isIsolated, site } = call;
+  const load = flights[0].load!;
+  for (const flight of flights) {
+    flight.enter('loading');
+    flight.lastEarlyCall = counts.calls;
+    if (isIsolated) flight.unkey();
+  }
+  if (call.hasReturned && given!.keysAt && !isIsolated) unkeyIfChanged(call, flights);
+  const context = new LoadContext(staleValueOf(flights[0]));
+  const result = load.start(
+    typeof given === 'function' ? given : asOne(given!, call, flights),
+    context,
   );
-  run.record = hooksOf(site).record?.(call);
-  // While the process cannot catch up, only a load that is known to have made no calls can be stored.
-  run.isFollowed ||= run.record !== undefined || !!flights[0].leases?.some((it) => it?.isBehind);
-  for (const flight of flights) flight.load = run;
-  return run;
+  if (!isThenable(result)) return result;
+  table.stuck.watch();
+  const { timeout } = site.settings;
+  if (timeout === Infinity) return result;
+  return withTimeout(result, timeout, context, load.isBackground || !flights.some(isAwaited));
+}
+
+function asOne(batch: IBatchLoader, call: Call, flights: Flight[]): Loader {
+  return () => batch.load(indexesOf(flights), call);
 }
 
 /** The loader is about to see the arguments as they are now, which may not be as they were. */

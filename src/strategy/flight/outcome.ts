@@ -16,19 +16,17 @@ import type { Call } from './call.js';
 import type { FlightTable } from './flight-table.js';
 import type { Flight } from './flight.js';
 import { hooksOf } from './hooks.js';
-import type { ILoaded } from './load-step.js';
 import { serveStale } from './stale.js';
 
 /** Makes entries of what was loaded, and returns the flights that have one. The others end here. */
-export function toEntries(table: FlightTable, flights: Flight[], loaded: ILoaded): Flight[] {
-  const { site, tiers } = flights[0].call;
+export function toEntries(table: FlightTable, flights: Flight[], result: unknown): Flight[] {
+  const { site, tiers, loader } = flights[0].call;
   const now = Date.now();
-  const recorded = loaded.madeNoCalls ? Recorded.calls : undefined;
-  const storing: Flight[] = [];
+  const recorded = flights[0].load!.hasMadeCalls ? undefined : Recorded.calls;
   let gone: string[] | undefined;
   for (let i = 0; i < flights.length; i++) {
     const flight = flights[i];
-    const value = loaded.values[i];
+    const value = typeof loader === 'function' ? result : (result as unknown[])[i];
     const { key, stale } = flight;
     if (isOneShot(tiers.telemetry, site, value)) flight.unkey();
     const entry = flight.mayStore ? entryOf(flight, value, now, recorded) : undefined;
@@ -48,11 +46,12 @@ export function toEntries(table: FlightTable, flights: Flight[], loaded: ILoaded
     flight.endSearchWith((flight.toWrite = entry));
     // Callers who were given the stale value are gone; any who come now get the new one.
     if (flight.answer === 'interim') flight.settle('value', entry.content);
-    storing.push(flight);
   }
   if (gone) dropOldValues(table, tiers.telemetry, gone);
-  return storing;
+  return flights.every(isWriting) ? flights : flights.filter(isWriting);
 }
+
+const isWriting = ({ phase }: Flight): boolean => phase === 'writing';
 
 function countUnstored({ call, standing, hasKey, load }: Flight): void {
   const { notStored } = call.site.meter;

@@ -7,7 +7,7 @@ import type { Call } from './call.js';
 import type { FlightTable } from './flight-table.js';
 import type { Flight } from './flight.js';
 import { lease, needsLease, pauseForLock } from './leases.js';
-import { load, type ILoaded } from './load-step.js';
+import { endLoad, startLoad } from './load-step.js';
 import { answer, endsByPastFailure, endUnstored, fail, toEntries } from './outcome.js';
 import { answerHits, read } from './read.js';
 import { isBeingRefreshed } from './sharing.js';
@@ -63,18 +63,19 @@ function* pipeline(table: FlightTable, call: Call, flights: Flight[], firstTier:
   const heedsFailures = !table.failures.isEmpty && !call.isIsolated;
   if (heedsFailures) flights = flights.filter((it) => !endsByPastFailure(table, it));
   if (flights.length === 0) return;
-  let loaded: ILoaded;
+  let result: unknown;
   try {
-    loaded = yield* load(table, call, flights, flights.every(hasAnswer));
+    result = yield startLoad(table, call, flights, flights.every(hasAnswer));
   } catch (error) {
-    return fail(flights, error, flights[0].phase === 'loading' ? table : undefined);
+    return fail(flights, error, endLoad(flights, { error }) ? table : undefined);
   }
+  endLoad(flights);
 
   // 4. Write what no invalidation has overtaken: to the fenced tiers first, then to the others.
   // Callers wait for that as long as their budget lasts, and the rest goes on behind them.
-  flights = toEntries(table, flights, loaded);
+  flights = toEntries(table, flights, result);
   if (flights.length === 0) return;
-  yield* writeBack(call, flights, loaded);
+  yield* writeBack(call, flights);
 
   // 5. Answer.
   const { set } = tiers.telemetry.events;

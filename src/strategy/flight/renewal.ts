@@ -3,7 +3,7 @@ import { all, andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { expiryOf, metaOf, withinLife, withMeta } from '../model/entry.js';
 import { reading, type Found } from '../tier/read.js';
 import type { Tier } from '../tier/tier.js';
-import { versionKeysOf } from '../tier/versions.js';
+import { stampsOf } from '../tier/versions.js';
 import { Call } from './call.js';
 import type { FlightTable } from './flight-table.js';
 import { lease } from './leases.js';
@@ -33,15 +33,9 @@ export function renew(
       if (entry.isUnconfirmed || entry.isValueOnly || !flight.isCurrent(entry)) return;
       const old = entry.meta || { ttl: Infinity, stale: 0 };
       const renewed = withinLife(withMeta(entry, metaOf(now, ttl ?? old.ttl, old.stale)), now);
-      const versionKeys = versionKeysOf(tier.space + flight.key, entry);
-      const pins = tier.fence && new Map(versionKeys.map((key, k) => [key, entry.stamps![k]]));
-      writes.push({
-        flight,
-        key: flight.key,
-        entry: renewed,
-        lease: flight.leases?.[tier.index],
-        pins,
-      });
+      const [key, lease] = [flight.key, flight.leases?.[tier.index]];
+      const pins = tier.fence && stampsOf(tier.space + key, entry);
+      writes.push({ flight, key, entry: renewed, lease, pins });
     });
     return writeTo(call, tier, writes, false);
   };

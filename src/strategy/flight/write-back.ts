@@ -1,21 +1,13 @@
 // The pipeline's write step: storing what flights have loaded, or have found in a later tier.
-import {
-  all,
-  andThen,
-  attempt,
-  ignore,
-  isThenable,
-  type MaybePromise,
-} from '../../support/maybe-async.js';
-import { runToEnd, type Steps } from '../../support/steps.js';
+import { all, andThen, attempt, isThenable, type MaybePromise } from '../../support/maybe-async.js';
+import type { Steps } from '../../support/steps.js';
 import { amended, type IFoundEntry } from '../model/entry.js';
 import { entryFor } from '../tier/entry-for.js';
 import type { Tier } from '../tier/tier.js';
 import { committing, write, type ITierWrite } from '../tier/write.js';
 import { counts, type Call } from './call.js';
-import { catchUp } from './catch-up.js';
+import { canJudge } from './catch-up.js';
 import type { Flight } from './flight.js';
-import type { ILoaded } from './load-step.js';
 import { answer } from './outcome.js';
 
 /** An entry to write to one tier for a flight. */
@@ -26,57 +18,60 @@ export interface IFlightWrite extends ITierWrite {
 /** How many leases ask to catch up after one load has needed to. */
 const CATCH_UP_SPAN = 64;
 
-/** Writes what `flights` have loaded to every tier. It never fails. */
-export function* writeBack(call: Call, flights: Flight[], loaded: ILoaded): Steps {
+/**
+ * Writes what `flights` have loaded to every tier. What a fenced tier refuses is kept nowhere: the
+ * others wait for its word, or if the write is deferred, have it taken back.
+ */
+export function* writeBack(call: Call, flights: Flight[]): Steps {
   const { tiers, site, budget } = call;
+  const { fenced, unfenced } = tiers;
   const isDeferred = site.settings.deferWrite || tiers.defersWrites;
-  const steps =
-    tiers.fenced.length > 0 ? writeFenced(call, flights, loaded, isDeferred) : undefined;
-  if (steps && !isDeferred && !budget.isShortFor(tiers.writable) && tiers.isOnlyFenceAsync) {
-    // The usual miss on Redis: the commit's own deadline bounds the wait, so it needs no promise.
-    const writes = tiers.beginWrite();
-    try {
-      return yield* steps;
-    } finally {
-      writes.end();
+  const writes = tiers.beginWrite();
+  const cancel = isDeferred ? undefined : budget.whenUsedUp(tiers.writable, () => answer(flights));
+  try {
+    const kept = isDeferred && writeToEach(call, unfenced, flights);
+    if (isDeferred) answer(flights);
+    if (fenced.length > 0) {
+      yield commit(call, flights);
+      countRefused(call, flights);
     }
+    const written = isDeferred
+      ? all<unknown>([kept, ...unfenced.map((tier) => takeBack(call, tier, flights))])
+      : writeToEach(call, unfenced, flights);
+    if (written) yield written;
+  } finally {
+    cancel?.();
+    writes.end();
   }
-  const written = steps ? runToEnd(steps, ignore) : writeToEach(call, tiers.unfenced, flights);
-  if (!isThenable(written)) return;
-  tiers.track(written);
-  if (isDeferred) answer(flights);
-  else void budget.limit(tiers.writable, written, () => answer(flights));
-  yield written;
 }
 
-/** What a fenced tier refuses is kept nowhere. A deferred write cannot wait, and is taken back. */
-function* writeFenced(call: Call, flights: Flight[], loaded: ILoaded, isDeferred: boolean): Steps {
-  const { tiers, site } = call;
-  const { fenced, unfenced } = tiers;
-  const { record } = flights[0].load!;
-  const kept = isDeferred && writeToEach(call, unfenced, flights);
-  const mayBeOld = loaded.mayHaveUsedLocal && !record;
-  tiers.catchUpsExpected = mayBeOld ? CATCH_UP_SPAN : Math.max(0, tiers.catchUpsExpected - 1);
-  for (const tier of fenced) {
-    const lease = flights.find(({ leases }) => leases?.[tier.index])?.leases![tier.index];
-    if (!lease) continue;
-    const canJudge =
-      !(mayBeOld && lease.isBehind) &&
-      catchUp(call, tier, record, mayBeOld && !call.hasCaughtUp, flights);
-    if (canJudge === true || (yield canJudge)) continue;
-    if (!call.budget.hasFailed(tier)) site.meter.notStored.notCaughtUp += flights.length;
-    giveUpLeases(tier, flights);
+function commit(call: Call, flights: Flight[]): MaybePromise<unknown> {
+  const { tiers, site, budget } = call;
+  const load = flights[0].load!;
+  tiers.catchUpsExpected = load.mayBeOld ? CATCH_UP_SPAN : Math.max(0, tiers.catchUpsExpected - 1);
+  const isJudged = tiers.fenced.map((tier) => {
+    if (!flights.some(({ leases }) => leases?.[tier.index])) return undefined;
+    return andThen(canJudge(call, tier, flights, load), (can) => {
+      if (can) return;
+      if (!budget.hasFailed(tier)) site.meter.notStored.notCaughtUp += flights.length;
+      for (const flight of flights) void flight.release(tier);
+    });
+  });
+  return andThen(all(isJudged), () => writeToEach(call, tiers.fenced, flights));
+}
+
+function countRefused({ tiers, site, budget }: Call, flights: Flight[]): void {
+  const hasFailed = tiers.fenced.some((tier) => budget.hasFailed(tier));
+  for (const { mayStore } of flights) {
+    if (!mayStore) site.meter.notStored.invalidated++;
+    else if (hasFailed) site.meter.notStored.tierFailed++;
   }
-  yield writeToEach(call, fenced, flights);
-  for (const flight of flights) {
-    if (!flight.mayStore) site.meter.notStored.invalidated++;
-    else if (fenced.some((tier) => call.budget.hasFailed(tier))) site.meter.notStored.tierFailed++;
-  }
-  if (!isDeferred) return void (yield writeToEach(call, unfenced, flights));
-  const deletes = flights
-    .filter(({ isRefused }) => isRefused)
-    .map((flight) => ({ flight, key: flight.key, entry: undefined }));
-  yield all<unknown>([kept, ...unfenced.map((tier) => writeTo(call, tier, deletes, false))]);
+}
+
+function takeBack(call: Call, tier: Tier, flights: Flight[]): MaybePromise<unknown> {
+  const refused = flights.filter(({ isRefused }) => isRefused);
+  const deletes = refused.map((flight) => ({ flight, key: flight.key, entry: undefined }));
+  return writeTo(call, tier, deletes, false);
 }
 
 /** Copies what `flights` have found in `source` to the tiers before it, in the same order. */
@@ -85,13 +80,6 @@ export function copyBack(call: Call, flights: Flight[], source: Tier): MaybeProm
   return andThen(writeToEach(call, fenced, flights, source), () =>
     writeToEach(call, unfenced, flights, source),
   );
-}
-
-function giveUpLeases({ fence, index }: Tier, flights: Flight[]): void {
-  for (const { leases } of flights) {
-    if (leases?.[index]) void fence!.release([leases[index]]);
-    if (leases) leases[index] = undefined;
-  }
 }
 
 function writeToEach(

@@ -9,6 +9,9 @@ export interface ILoadContext<T = unknown> {
   readonly stale: T | undefined;
 }
 
+/** Loads one key's value. */
+export type Loader = (context: ILoadContext) => unknown;
+
 /** The signal is made only if asked for: it costs more than a load may. */
 export class LoadContext implements ILoadContext {
   private controller: AbortController | undefined;

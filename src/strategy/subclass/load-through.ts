@@ -2,7 +2,7 @@ import { andThen, attempt, isThenable, type MaybePromise } from '../../support/m
 import { oneShotKindOf } from '../../support/one-shot.js';
 import { Meter } from '../../telemetry/meters.js';
 import { get, getSync, NO_ARGS, reload } from '../calls.js';
-import type { Loader } from '../load/load.js';
+import type { Loader } from '../load/timeout.js';
 import type { IGetOrSetOptions } from '../options.js';
 import { siteWith } from '../sites.js';
 import type { View } from '../view.js';

@@ -3,7 +3,7 @@
 import { checkItems } from '../../storage/items.js';
 import { CacheError } from '../../support/errors.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
-import type { Loader } from '../load/load.js';
+import type { Loader } from '../load/timeout.js';
 import type { IGetOrSetOptions, ISetItem } from '../options.js';
 import type { View } from '../view.js';
 import { loadThrough } from './load-through.js';

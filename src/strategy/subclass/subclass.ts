@@ -3,7 +3,7 @@ import { atEndOfTick } from '../../support/end-of-tick.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { Call, type IBatchLoader, type KeyLoader } from '../flight/call.js';
 import type { Invalidation } from '../invalidation/invalidation.js';
-import type { Loader } from '../load/load.js';
+import type { Loader } from '../load/timeout.js';
 import { takeIntercept } from '../load/scope.js';
 import type { ISite } from '../load/site.js';
 import { toUserKey } from '../model/key-space.js';

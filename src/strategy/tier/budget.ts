@@ -1,5 +1,5 @@
 import { ignore, isThenable, type MaybePromise } from '../../support/maybe-async.js';
-import { foregroundTimer } from '../../support/timers.js';
+import { foregroundTimer, type Cancel } from '../../support/timers.js';
 import { QUICK_SHARE } from './breaker.js';
 import { Deadline } from './deadline.js';
 import { request, type IRequest } from './request.js';
@@ -42,8 +42,11 @@ export class Budget {
   /** Asks `tier`. If it is down, fails or uses the time up, that is reported and gives `undefined`. */
   ask<T, R = T>(tier: Tier, asked: IRequest<T, R>): MaybePromise<R | undefined> {
     const answer = this.send(tier, asked);
-    if (this.spent === 0 || !isThenable(answer)) return answer;
-    return this.limit([tier], answer, () => (this.failed ??= []).push(tier));
+    if (this.spent === 0 || !isThenable(answer) || !this.isShortFor([tier])) return answer;
+    return new Promise((resolve) => {
+      const giveUp = (): void => resolve(void (this.failed ??= []).push(tier));
+      void answer.then(resolve).then(this.whenUsedUp([tier], giveUp));
+    });
   }
 
   /** The same for a write, which goes on to its own deadline when the caller has stopped waiting. */
@@ -100,27 +103,23 @@ export class Budget {
     );
   }
 
-  /** Whether so much is spent that the deadlines of `tiers` alone would let a wait run over. */
-  isShortFor(tiers: Tier[]): boolean {
-    return this.spent > 0 && this.spent >= this.wholeFor(tiers) * NEGLIGIBLE;
-  }
-
-  /** What `pending` gives, or `undefined` once the time for `tiers` is up. It must not reject. */
-  limit<T>(tiers: Tier[], pending: Promise<T>, onTimeUp?: () => void): Promise<T | undefined> {
-    if (!this.isShortFor(tiers)) return pending;
+  /** Calls `onTimeUp` when the time for `tiers` is up, unless their own deadlines will do. */
+  whenUsedUp(tiers: Tier[], onTimeUp: () => void): Cancel | undefined {
+    if (!this.isShortFor(tiers)) return undefined;
     const whole = this.wholeFor(tiers);
     const slow =
       this.spentOnTier >= whole * NEGLIGIBLE ? tiers.find((it) => it === this.tier) : undefined;
     const left = Math.max(whole - this.spent, slow ? 0 : whole * LEAST_SHARE);
-    return new Promise((resolve) => {
-      const cancel = foregroundTimer(left, () => {
-        this.spent += left;
-        if (slow && !slow.fence?.isPartlyDown?.()) slow.guard.breaker.wasSlow(slow.deadline.ms);
-        onTimeUp?.();
-        resolve(undefined);
-      });
-      void pending.then(resolve).then(cancel);
+    return foregroundTimer(left, () => {
+      this.spent += left;
+      if (slow && !slow.fence?.isPartlyDown?.()) slow.guard.breaker.wasSlow(slow.deadline.ms);
+      onTimeUp();
     });
+  }
+
+  /** Whether so much is spent that the deadlines of `tiers` alone would let a wait run over. */
+  private isShortFor(tiers: Tier[]): boolean {
+    return this.spent > 0 && this.spent >= this.wholeFor(tiers) * NEGLIGIBLE;
   }
 
   private wholeFor(tiers: Tier[]): number {

@@ -2,13 +2,13 @@ import type { IAnyStorage } from '../../storage/contract.js';
 import { getOrCreate } from '../../support/collections.js';
 import { processWide } from '../../support/process-wide.js';
 import { TagHistory } from '../tags/history.js';
-import { StoredVersions } from '../tags/stored-versions.js';
 import { Breaker } from './breaker.js';
 import type { Debts } from './debts.js';
 import { Facade } from './facade.js';
 import { Inbox } from './inbox.js';
 import { Members } from './members.js';
 import type { Recovery } from './recovery.js';
+import { StoredVersions } from './stored-versions.js';
 import type { Trust } from './trust.js';
 import { Writer } from './writer.js';
 
@@ -21,7 +21,7 @@ export class Guard {
   readonly breaker: Breaker;
   readonly members = new Members();
   readonly history = new TagHistory(() => this.members.oldestSerial());
-  readonly storedVersions = new StoredVersions(this.history);
+  readonly storedVersions: StoredVersions;
   readonly inbox: Inbox;
   readonly writer: Writer;
   readonly debts: Debts;
@@ -43,6 +43,7 @@ export class Guard {
     this.breaker = new Breaker(facade, () => this.onBreakerChange());
     this.inbox = new Inbox(facade, this.members, this.history);
     this.writer = new Writer(facade, this.breaker, this.history);
+    this.storedVersions = new StoredVersions(this.writer);
     ({ debts: this.debts, trust: this.trust, recovery: this.recovery } = this.writer);
     // Another process may have stored dependents, whatever options this one has.
     this.mustDeleteKeyVersions =

@@ -59,12 +59,6 @@ export class TierStack {
     );
   }
 
-  /** Whether one tier is fenced, and every other is known to answer at once. */
-  get isOnlyFenceAsync(): boolean {
-    for (const { guard } of this.unfenced) if (guard.facade.isAsync !== false) return false;
-    return this.fenced.length === 1;
-  }
-
   /** Throws a `TypeError` if a tier is known to answer with promises, or with `probe` found to. */
   assertSynchronous(probe = false): void {
     for (const tier of this.all) {

@@ -3,10 +3,10 @@
 // version that is lost makes misses, since no later one can equal it.
 import type { ICacheEntry } from '../../storage/contract.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
+import { Rounds } from '../../support/rounds.js';
 import { namespaceTagKeysOf, tagKeysOf } from '../model/key-space.js';
 import { invalidations } from '../tags/history.js';
 import { LastCheck } from '../tags/last-check.js';
-import { asVersionEntry, type IVersionStore } from '../tags/stored-versions.js';
 import type { Deadline } from './deadline.js';
 import type { Guard } from './guard.js';
 
@@ -22,54 +22,49 @@ export function versionKeysOf(key: string, entry: ICacheEntry, withNamespaces = 
   return withNamespaces ? [...named, ...namespaceTagKeysOf(key)] : named;
 }
 
+/** The versions that `entry` was stamped with, as pins for a write that keeps its value. */
+export function stampsOf(key: string, entry: ICacheEntry): VersionMap {
+  return pairsOf(versionKeysOf(key, entry), entry.stamps ?? NONE);
+}
+
+function pairsOf(keys: string[], versions: unknown[]): VersionMap {
+  return new Map(keys.map((key, i) => [key, versions[i] as string | undefined]));
+}
+
 /** One tier's versions: those that its storage makes itself, or else ordinary entries in it. */
 export class Versions {
   /** Where keys cannot be listed, a namespace is cleared through a version of its own. */
   readonly coversNamespaces: boolean;
-  private readonly store: IVersionStore;
-  /** The read that the hits of this tick share, as they mostly have the same tags. */
-  private nextRead: { versions: VersionMap; read: Promise<VersionMap> } | undefined;
+  private readonly reads: Rounds<string[][], VersionMap>;
   /** No other process changes the storage, so its history has every invalidation. */
   private readonly isAllInHistory: boolean;
 
   constructor(
     private readonly guard: Guard,
-    deadline: Deadline,
+    private readonly deadline: Deadline,
   ) {
-    const { facade, trust, writer } = guard;
-    const { isInProcess, partition } = facade.storage;
-    this.coversNamespaces = !facade.canList;
-    this.isAllInHistory = !!isInProcess && !partition && facade.canList;
-    this.store = {
-      isAsync: () => facade.isAsync === true,
-      read: (keys) => trust.read(keys, (asked) => facade.read(asked)),
-      write: (writes) => writer.write(writes, { deadline, isInvalidation: false }),
-      inTime: (work) => deadline.whileProgressing(work),
-    };
+    const { storage, canList, coordination } = guard.facade;
+    this.coversNamespaces = !canList;
+    this.isAllInHistory = !!storage.isInProcess && !storage.partition && canList;
+    // The hits of one tick share a read, as they mostly have the same tags.
+    const sharesReads = coordination.tagVersions !== undefined && !storage.partition;
+    this.reads = new Rounds(
+      () => (sharesReads ? Promise.resolve() : undefined),
+      (lists) => this.fetch(lists),
+    );
   }
 
   /** The version under each key of the lists, if there is one. */
   read(lists: string[][]): MaybePromise<VersionMap> {
-    const { coordination, storage } = this.guard.facade;
-    const sharesRead = coordination.tagVersions !== undefined && !storage.partition;
-    const versions: VersionMap = (sharesRead && this.nextRead?.versions) || new Map();
-    for (const keys of lists) for (const key of keys) versions.set(key, undefined);
-    if (!sharesRead) return this.fetch(versions);
-    return (this.nextRead ??= {
-      versions,
-      read: Promise.resolve().then(() => ((this.nextRead = undefined), this.fetch(versions))),
-    }).read;
+    return this.reads.add(lists);
   }
 
   /** The version under each key, made if missing and kept for at least `lifetime` milliseconds. */
   claim(keys: string[], lifetime: number): MaybePromise<VersionMap> {
     const { facade, storedVersions } = this.guard;
-    return (
-      facade.coordination.tagVersions
-        ?.claimTags(keys, lifetime)
-        .then((claimed) => new Map(keys.map((key, i) => [key, claimed[i]]))) ??
-      storedVersions.claim(this.store, keys, lifetime)
-    );
+    const claimed = facade.coordination.tagVersions?.claimTags(keys, lifetime);
+    if (claimed) return claimed.then((versions) => pairsOf(keys, versions));
+    return storedVersions.claims.add({ keys, lifetime, deadline: this.deadline });
   }
 
   /** Turns into a miss each entry whose stamps are not the current versions. */
@@ -107,17 +102,15 @@ export class Versions {
     return true;
   }
 
-  private fetch(versions: VersionMap): MaybePromise<VersionMap> {
-    const { facade, trust } = this.guard;
+  private fetch(asked: string[][][]): MaybePromise<VersionMap> {
+    const { facade, trust, storedVersions } = this.guard;
     const { tagVersions } = facade.coordination;
-    const keys = [...versions.keys()];
+    const distinct = new Set<string>();
+    for (const lists of asked) for (const list of lists) for (const key of list) distinct.add(key);
+    const keys = [...distinct];
     const read = tagVersions
-      ? trust.read(keys, (asked) => tagVersions.readTags(asked))
-      : this.store.read(keys);
-    return andThen(read, (found) => {
-      const versionIn = (it: unknown): string | undefined =>
-        tagVersions ? (it as string | undefined) : asVersionEntry(it)?.content;
-      return keys.reduce((map, key, i) => map.set(key, versionIn(found[i])), versions);
-    });
+      ? trust.read(keys, (believed) => tagVersions.readTags(believed))
+      : andThen(storedVersions.read(keys), (entries) => entries.map((it) => it?.content));
+    return andThen(read, (versions) => pairsOf(keys, versions));
   }
 }

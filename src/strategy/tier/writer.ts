@@ -48,7 +48,7 @@ export class Writer implements IRecoverable {
   constructor(
     readonly facade: Facade,
     readonly breaker: Breaker,
-    private readonly history: TagHistory,
+    readonly history: TagHistory,
   ) {
     const hurry = (): void => void this.recovery.hurry();
     const now = (): number =>
