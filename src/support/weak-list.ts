@@ -22,6 +22,11 @@ export class WeakList<T extends object> {
 
   /** Those that are still alive. */
   all(): T[] {
-    return this.refs.flatMap((ref) => ref.deref() ?? []);
+    const items: T[] = [];
+    for (const ref of this.refs) {
+      const item = ref.deref();
+      if (item) items.push(item);
+    }
+    return items;
   }
 }

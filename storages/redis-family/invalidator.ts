@@ -1,8 +1,10 @@
 import type { ISweepOptions } from '../../src/storage/coordinator.js';
+import { atEndOfTick, hasFakeTimers } from '../../src/support/end-of-tick.js';
 import { CacheRefusalError } from '../../src/support/errors.js';
+import { Rounds } from '../../src/support/rounds.js';
 import type { Broadcast } from './broadcast/broadcast.js';
 import type { ICommand } from './commands/command.js';
-import { ANONYMOUS, keysMessage, prefixMessage, publish } from './commands/messages.js';
+import { ANONYMOUS, publish, toMessage, type News } from './commands/messages.js';
 import type { Queue } from './commands/queue.js';
 import { roundTrip } from './commands/reads.js';
 import type { IEncodedWrite } from './commands/values.js';
@@ -12,61 +14,57 @@ import { rethrow, sanitize } from './errors.js';
 import { OVERTAKEN, replace, type IReplacement } from './fencing/commits.js';
 import { recordTags } from './fencing/watch.js';
 import { SIDE_KEYS } from './key-layout.js';
-import { Confirmations } from './peers/confirmations.js';
 import { CleanPrefixes } from './sweeps/clean-prefixes.js';
-import { announced } from './sweeps/notice.js';
 import { sweep } from './sweeps/scan.js';
-import { SweepQueue } from './sweeps/sweep-queue.js';
-
-/** Whose name an invalidation is published in; nobody's with `broadcast: false`. */
-interface IAuthor {
-  sender: string | undefined;
-  writes: ICommand<IEncodedWrite, string>;
-}
-
-const authorOf = (sender: string | undefined): IAuthor => ({
-  sender,
-  writes: invalidating(sender),
-});
+import { announced, SweepQueue } from './sweeps/sweep-queue.js';
 
 /** Makes one storage's invalidations, and makes them known. */
 export class Invalidator {
-  /** Set under `waitForPeers`. */
-  readonly confirmations: Confirmations | undefined;
+  /** Under `waitForPeers`, has the peers confirm them. Those of one tick share a request. */
+  readonly confirmations: Rounds<News[], void> | undefined;
   private readonly session: Session;
-  private readonly self: IAuthor;
-  private readonly anonymous: IAuthor;
+  private readonly ownWrites: ICommand<IEncodedWrite, string>;
+  private readonly directWrites: ICommand<IEncodedWrite, string>;
   private readonly sweeps: SweepQueue;
   private readonly cleanPrefixes: CleanPrefixes;
 
   constructor(
     private readonly queue: Queue,
-    broadcast: Broadcast,
+    private readonly broadcast: Broadcast,
   ) {
-    const { settings } = (this.session = queue.session);
-    this.self = authorOf(broadcast.sender);
-    this.anonymous = authorOf(settings.broadcast ? ANONYMOUS : undefined);
-    this.confirmations = settings.waitForPeers
-      ? new Confirmations((...request) => broadcast.askPeers(...request))
-      : undefined;
-    this.sweeps = new SweepQueue(queue);
+    this.session = queue.session;
+    this.ownWrites = invalidating(this.senderOf(false));
+    this.directWrites = invalidating(this.senderOf(true));
+    if (this.session.settings.waitForPeers) {
+      const endOfTick = (): Promise<void> => new Promise(atEndOfTick);
+      this.confirmations = new Rounds(endOfTick, (all) => broadcast.askPeers(all.flat()));
+    }
+    this.sweeps = new SweepQueue(this.session);
     this.cleanPrefixes = new CleanPrefixes(this.session);
   }
 
   /** Sets or deletes keys. */
   async write(writes: IEncodedWrite[], isDirectWrite: boolean): Promise<void> {
-    const author = isDirectWrite ? this.anonymous : this.self;
-    const errors = await this.queue.add(author.writes, writes);
-    if (this.session.isSpread) await this.tellWatchers(writes, author);
-    const confirmed = this.confirmKeys(author, writes);
-    if (confirmed) await confirmed;
+    const { queue } = this;
+    const command = isDirectWrite ? this.directWrites : this.ownWrites;
+    const errors = await queue.add(command, writes);
+    // One server records a tag and deletes its version in one step. Elsewhere the record comes between
+    // two deletes. A load that starts watching after it then finds the version gone and the message
+    // sent, and one that was checked before it loses the version that it was stamped with.
+    if (this.session.isSpread && writes.some(({ isTag }) => isTag)) {
+      const tags = writes.filter(({ isTag }) => isTag);
+      const records = tags.map(({ key }) => ({ key, tagKey: key }));
+      await queue.add(recordTags, records);
+      await queue.add(command, tags);
+    }
+    if (this.confirmations) await this.confirm(this.newsOf(writes, isDirectWrite));
     throwFirst(errors);
   }
 
   /** Writes the values whose leases hold, deletes the others, and tells which were stored. */
   async replace(writes: IReplacement[]): Promise<boolean[]> {
     const results = await this.queue.add(replace, writes);
-    void this.confirmKeys(this.self, writes);
+    if (this.confirmations) void this.confirm(this.newsOf(writes, false));
     throwFirst(results.filter((result) => result !== OVERTAKEN));
     return writes.map(({ data }, index) => data !== undefined && results[index] === '');
   }
@@ -81,17 +79,18 @@ export class Invalidator {
     if (prefixes.length === 0) return;
     this.checkOwns(prefixes);
     const { session } = this;
-    const { sender } = isDirectWrite ? this.anonymous : this.self;
-    const messages = (): string[] =>
-      announced(prefixes).map((prefix) => prefixMessage(session, sender!, prefix));
+    const sender = this.senderOf(isDirectWrite);
+    // A sweep does not go through the queue, and must not overtake the writes that are in it.
+    await roundTrip(this.queue);
+    onProgress?.();
     const sweepAll = (): Promise<void> => this.sweeps.add({ prefixes, sender, onProgress });
-    if (options?.isCoveredByTag) {
-      await roundTrip(this.queue);
-      onProgress?.();
-      const swept = await this.cleanPrefixes.sweepUnlessClean(prefixes[0], sweepAll);
-      if (!swept && sender !== undefined) await publish(session, messages()[0]).catch(rethrow);
-    } else await sweepAll();
-    await this.confirm(sender, messages);
+    const wasSwept = options?.isCoveredByTag
+      ? await this.cleanPrefixes.sweepUnlessClean(prefixes[0], sweepAll)
+      : await sweepAll().then(() => true);
+    if (sender === undefined) return;
+    const news = announced(prefixes).map((prefix) => ({ from: sender, prefix }));
+    if (!wasSwept) await publish(session, toMessage(session, news[0])).catch(rethrow);
+    await this.confirm(news);
   }
 
   /** See `IFencing.revoke`. */
@@ -110,38 +109,21 @@ export class Invalidator {
     );
   }
 
-  /**
-   * One server records a tag and deletes its version in one step. Elsewhere the record comes between
-   * two deletes. A load that starts watching after it then finds the version gone and the message
-   * sent, and one that was checked before it loses the version that it was stamped with.
-   */
-  private async tellWatchers(writes: IEncodedWrite[], author: IAuthor): Promise<void> {
-    const tags = writes.filter(({ isTag }) => isTag);
-    if (tags.length === 0) return;
-    await this.queue.add(
-      recordTags,
-      tags.map(({ key }) => ({ key, tagKey: key })),
-    );
-    await this.queue.add(author.writes, tags);
+  /** Whose name an invalidation is published in; nobody's with `broadcast: false`. */
+  private senderOf(isDirectWrite: boolean): string | undefined {
+    return isDirectWrite && this.session.settings.broadcast ? ANONYMOUS : this.broadcast.sender;
   }
 
-  private confirmKeys({ sender }: IAuthor, writes: IEncodedWrite[]): Promise<void> | undefined {
-    if (!this.confirmations || writes.length === 0) return undefined;
-    return this.confirm(sender, () => [
-      keysMessage(
-        this.session,
-        sender!,
-        writes.map(({ key }) => key),
-      ),
-    ]);
+  private newsOf(writes: IEncodedWrite[], isDirectWrite: boolean): News[] {
+    const keys = writes.map(({ key }) => key);
+    return keys.length > 0 ? [{ from: this.senderOf(isDirectWrite)!, keys }] : [];
   }
 
   /** A strategy waits for the peers by itself, outside its deadline. A direct write waits here. */
-  private confirm(sender: string | undefined, messages: () => string[]): Promise<void> | undefined {
-    const isDirectWrite = sender === ANONYMOUS;
-    // Where keys are spread, the request goes through another server, and could overtake the messages.
-    this.confirmations?.add(isDirectWrite, this.session.isSpread ? messages() : []);
-    return isDirectWrite ? this.confirmations?.pending : undefined;
+  private confirm(news: News[]): Promise<void> | undefined {
+    if (news.length === 0 || hasFakeTimers()) return undefined;
+    void this.confirmations?.add(news);
+    return news[0].from === ANONYMOUS ? this.confirmations?.pending : undefined;
   }
 }
 

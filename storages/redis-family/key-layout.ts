@@ -17,6 +17,11 @@ export function isWellFormed(text: string): boolean {
   return (text as string & { isWellFormed(): boolean }).isWellFormed();
 }
 
+/** What comes before the first part of `text` that UTF-8 would lose. */
+export function wellFormedStart(text: string): string {
+  return text.split(LONE_SURROGATE, 1)[0];
+}
+
 /** The key stays readable at the end of its escaped form, so that one pattern finds both forms. */
 function escape(key: string): string {
   if (key[0] !== RESERVED && isWellFormed(key)) return key;
@@ -117,7 +122,7 @@ export class KeyLayout {
 
   /** A SCAN pattern for a family's names under `prefix`. It finds more, so `match` must follow. */
   pattern({ lead }: INameFamily, prefix: string): string {
-    const text = prefix.split(LONE_SURROGATE, 1)[0];
+    const text = wellFormedStart(prefix);
     return `${literal(this.fullPrefix)}${lead}*${text && `${literal(text)}*`}`;
   }
 

@@ -80,7 +80,7 @@ export abstract class RedisFamilyStorage
       new RedisCoordinator(source, settings, serializer, problems);
     const redis =
       typeof clients === 'function'
-        ? new ClientRouter(clients, (link) => coordinatorOf({ link }))
+        ? new ClientRouter(clients, (link) => coordinatorOf({ link }), settings)
         : coordinatorOf(clients);
     if (redis instanceof ClientRouter) this.partition ??= () => redis.partition();
     this.maxAge = settings.maxAge / 1000;

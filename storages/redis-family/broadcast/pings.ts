@@ -4,15 +4,17 @@
 import { trim } from '../../../src/support/collections.js';
 import type { MaybePromise } from '../../../src/support/maybe-async.js';
 import { foregroundTimer } from '../../../src/support/timers.js';
+import type { Queue } from '../commands/queue.js';
 import type { Session } from '../connection/session.js';
 import { slotOnEachWorkingPrimary } from '../connection/primaries.js';
 import type { IPing } from '../fencing/fence.js';
 
 const WAIT_MS = 250;
 const MAX_UNHEARD = 1000;
+const LOST: IPing = { wait: () => false };
 
 /** A ping on its way. */
-export class Ping implements IPing {
+class Ping implements IPing {
   /** How many of its copies are still to be heard. */
   unheard = 0;
   sentAt = 0;
@@ -21,18 +23,13 @@ export class Ping implements IPing {
 
   constructor(private readonly pings: Pings) {}
 
-  /** Whether it has been heard or lost. */
-  get isOver(): boolean {
-    return typeof this.outcome === 'boolean';
-  }
-
   wait(): MaybePromise<boolean> {
     if (this.outcome === undefined && this.pings.isLagging) return false;
     return (this.outcome ??= new Promise((resolve) => {
       const cancel = foregroundTimer(WAIT_MS, () =>
         // After a stall, timers run before sockets are read.
         setImmediate(() => {
-          if (!this.isOver) this.pings.isLagging = true;
+          if (typeof this.outcome !== 'boolean') this.pings.isLagging = true;
           resolve(false);
         }),
       );
@@ -54,17 +51,25 @@ export class Pings {
   /** Nobody waits for pings while they are late, so a silent subscription delays one turn's loads. */
   isLagging = false;
   private isOpen = false;
+  private readonly unsent = new Map<Queue, Ping>();
   private readonly unheard = new Map<number, Ping>();
   private count = 0;
   private lastSentAt = -Infinity;
 
   constructor(private readonly channel: string) {}
 
-  /** A ping to `send`. It is over at once if it could not be heard in time. */
-  make({ link }: Session): Ping {
-    const ping = new Ping(this);
+  /** A ping behind all that `queue` holds. It is lost at once if it could not be heard in time. */
+  behind(queue: Queue): IPing {
+    const unsent = this.unsent.get(queue);
+    if (unsent) return unsent;
     const isLate = this.isLagging && performance.now() < this.lastSentAt + WAIT_MS;
-    if (!this.isOpen || isLate || link.state() !== 'ready') ping.end(false);
+    if (!this.isOpen || isLate || queue.session.link.state() !== 'ready') return LOST;
+    const ping = new Ping(this);
+    this.unsent.set(queue, ping);
+    queue.sendLast(() => {
+      this.unsent.delete(queue);
+      this.send(queue.session, ping);
+    });
     return ping;
   }
 
@@ -86,7 +91,7 @@ export class Pings {
   }
 
   /** Publishes `ping` through each primary. */
-  send(session: Session, ping: Ping): void {
+  private send(session: Session, ping: Ping): void {
     const slots = slotOnEachWorkingPrimary(session.link);
     if (!this.isOpen || slots.length === 0) return ping.end(false);
     const number = ++this.count;

@@ -1,11 +1,11 @@
 import { getOrCreate } from '../../../src/support/collections.js';
 import { ignore } from '../../../src/support/maybe-async.js';
 import { backgroundTimer, detached, type Cancel } from '../../../src/support/timers.js';
-import type { IChannels } from '../clients/driver.js';
-import { isForbidden } from '../errors.js';
+import type { ISpareConnection } from '../clients/driver.js';
 import type { Link } from '../connection/link.js';
+import { isForbidden, isReply } from '../errors.js';
 
-const CONNECT_TIMEOUT_MS = 5000;
+const SUBSCRIBE_TIMEOUT_MS = 5000;
 const LONGEST_RETRY_MS = 500;
 
 /** Some channels that are listened to together. */
@@ -13,20 +13,23 @@ export interface ITopic {
   /** No other topic of the client has one of them. */
   readonly channels: string[];
   /** A connection, the first or a later one, now receives their messages. */
-  onSubscribed(): void;
+  onSubscribed?(): void;
   /** Something was published on one of them. */
-  onMessage(channel: string, text: string): void;
+  onMessage?(channel: string, text: string): void;
   /** There is no subscription for now. `error` is given if a working server would not make one. */
-  onUnavailable(error?: unknown): void;
+  onUnavailable?(error?: unknown): void;
   /** The server denies the channels. */
-  onForbidden(reason: unknown): void;
+  onForbidden?(reason: unknown): void;
 }
 
 /** One attempt at being subscribed. */
 interface IConnection {
-  destroy(): void;
-  /** Set once it works. Resolves when the changes that were asked for so far are made. */
-  channels?: Promise<IChannels>;
+  readonly spare: ISpareConnection;
+  /** Resolves when the changes of channels that were asked for so far are made. */
+  changes: Promise<unknown>;
+  hasWorked?: true;
+  /** Why it was lost before it had worked. */
+  loss?: unknown;
 }
 
 const subscribers = new WeakMap<Link, Subscriber>();
@@ -36,7 +39,7 @@ export class Subscriber {
   private readonly topics = new Set<ITopic>();
   private readonly byChannel = new Map<string, ITopic>();
   private connection: IConnection | undefined;
-  private cancelTimer: Cancel = ignore;
+  private cancelRetry: Cancel = ignore;
   private retries = 0;
 
   /** The subscriber of the client behind `link`. */
@@ -46,15 +49,12 @@ export class Subscriber {
 
   private constructor(private readonly link: Link) {}
 
-  /** Starts listening for `topic`. */
+  /** Starts listening for `topic`, unless it does already. */
   add(topic: ITopic): void {
-    this.topics.add(topic);
+    if (this.topics.size === this.topics.add(topic).size) return;
     for (const channel of topic.channels) this.byChannel.set(channel, topic);
     // A socket keeps the async context in which it was opened, and so would all that it brings.
-    detached(() => {
-      if (this.topics.size === 1) this.connect();
-      else if (this.connection?.channels) this.extend(this.connection, topic);
-    });
+    detached(() => (this.topics.size === 1 ? this.connect() : this.subscribe(topic)));
   }
 
   /** Stops listening for `topic`, and closes the connection after the last one. */
@@ -63,7 +63,7 @@ export class Subscriber {
     for (const channel of topic.channels) this.byChannel.delete(channel);
     if (this.topics.size === 0) return this.disconnect();
     // Where the server denies this, the messages keep coming and are ignored.
-    this.change((channels) => channels.unsubscribe(topic.channels).catch(ignore));
+    this.change(({ spare }) => spare.unsubscribe(topic.channels).catch(ignore));
   }
 
   /** A message has proved that the connection works. */
@@ -74,88 +74,81 @@ export class Subscriber {
   /** Gives the connection up, and tries another soon. */
   replace(error?: unknown): void {
     this.retry();
-    for (const topic of [...this.topics]) topic.onUnavailable(error);
+    for (const topic of [...this.topics]) topic.onUnavailable?.(error);
   }
 
   /** Connects as soon as the main client is ready, for only then is a current server known. */
   private connect(): void {
     this.link.driver.wake?.();
     const state = this.link.state();
-    if (state === 'ready') this.open();
-    else if (state === 'connecting') this.retry();
-    else this.replace();
-  }
-
-  /** It starts with one topic, so that a denial is known to be of that topic's channels. */
-  private open(): void {
-    const [first] = this.topics;
-    const connection: IConnection = (this.connection = { destroy: ignore });
-    const onLost = (error: unknown): void => {
-      if (this.connection !== connection) return;
-      if (connection.channels) return this.replace();
-      if (!isForbidden(error)) return this.replace(error);
-      this.retry();
-      first.onForbidden(error);
-    };
-    this.after(CONNECT_TIMEOUT_MS, () => onLost(new Error('the server did not answer')));
+    if (state !== 'ready') return state === 'connecting' ? this.retry() : this.replace();
     try {
-      connection.destroy = this.link.subscribe(first.channels, {
-        onLost,
-        onSubscribed: (channels) => {
-          if (this.connection !== connection) return;
-          this.cancelTimer();
-          connection.channels = Promise.resolve(channels);
-          for (const topic of this.topics) if (topic !== first) this.extend(connection, topic);
-          if (this.topics.has(first)) first.onSubscribed();
-        },
-        onMessage: (channel, text) => {
-          if (this.connection === connection) this.byChannel.get(channel)?.onMessage(channel, text);
-        },
-      });
+      this.connection = this.open();
     } catch (error) {
-      onLost(error);
+      return this.replace(error);
     }
+    // Each by itself, so that a denial is known to be of that topic's channels.
+    for (const topic of this.topics) this.subscribe(topic);
   }
 
-  private extend(connection: IConnection, topic: ITopic): void {
-    const isWanted = (): boolean => this.connection === connection && this.topics.has(topic);
-    this.change(async (channels) => {
-      const cancel = backgroundTimer(CONNECT_TIMEOUT_MS, () => isWanted() && this.replace());
+  private open(): IConnection {
+    const spare = this.link.connect({
+      onLost: (error) => {
+        // The first SUBSCRIBE fails along with the connection, and finds out why.
+        if (!connection.hasWorked) connection.loss ??= error;
+        else if (this.connection === connection) this.replace();
+      },
+      onMessage: (channel, text) => {
+        if (this.connection === connection) this.byChannel.get(channel)?.onMessage?.(channel, text);
+      },
+    });
+    const connection: IConnection = { spare, changes: Promise.resolve() };
+    return connection;
+  }
+
+  private subscribe(topic: ITopic): void {
+    const send = (spare: ISpareConnection): Promise<unknown> => spare.subscribe(topic.channels);
+    this.change(async (connection) => {
+      const isCurrent = (): boolean => this.connection === connection;
+      const giveUp = (error: unknown): void => void (isCurrent() && this.replace(error));
+      const cancel = backgroundTimer(SUBSCRIBE_TIMEOUT_MS, () =>
+        giveUp(connection.loss ?? new Error('the server did not answer')),
+      );
       try {
-        await channels.subscribe(topic.channels);
-        if (isWanted()) topic.onSubscribed();
+        await send(connection.spare);
+        connection.hasWorked = true;
+        if (isCurrent() && this.topics.has(topic)) topic.onSubscribed?.();
       } catch (error) {
-        if (isWanted() && isForbidden(error)) topic.onForbidden(error);
-        else if (isWanted()) this.replace(error);
+        let reason = connection.loss ?? error;
+        // A refused login says nothing about SUBSCRIBE.
+        if (isCurrent() && !isReply(connection.loss))
+          reason = await this.link.keyless.explain('subscribe', reason, send);
+        if (!isForbidden(reason)) giveUp(reason);
+        else if (isCurrent() && this.topics.has(topic)) topic.onForbidden?.(reason);
       }
       cancel();
     });
   }
 
   /** One at a time: node-redis skips a SUBSCRIBE while an UNSUBSCRIBE of the channel is under way. */
-  private change(make: (channels: IChannels) => Promise<unknown>): void {
+  private change(make: (connection: IConnection) => Promise<unknown>): void {
     const { connection } = this;
-    if (!connection?.channels) return;
-    connection.channels = connection.channels.then(async (channels) => {
-      if (this.connection === connection) await make(channels);
-      return channels;
-    });
+    if (!connection) return;
+    connection.changes = connection.changes.then(
+      () => this.connection === connection && make(connection),
+    );
   }
 
   private retry(): void {
     this.disconnect();
-    this.after(Math.min(2 * 1.5 ** this.retries++, LONGEST_RETRY_MS), () => this.connect());
+    const wait = Math.min(2 * 1.5 ** this.retries++, LONGEST_RETRY_MS);
+    this.cancelRetry = backgroundTimer(wait, () => this.connect());
   }
 
   private disconnect(): void {
     const { connection } = this;
     this.connection = undefined;
-    this.cancelTimer();
-    connection?.destroy();
-  }
-
-  private after(ms: number, action: () => void): void {
-    this.cancelTimer();
-    this.cancelTimer = backgroundTimer(ms, action);
+    this.cancelRetry();
+    connection?.spare.close();
   }
 }

@@ -4,25 +4,13 @@ export type Argument = string | Buffer;
 /** Sends a command. With `asBytes`, text replies come as buffers. */
 export type Send = (command: string, args: Argument[], asBytes?: boolean) => Promise<unknown>;
 
-/** Changes the channels of a subscriber connection. Each resolves when the server has confirmed. */
-export interface IChannels {
-  subscribe(names: string[]): Promise<unknown>;
-  unsubscribe(names: string[]): Promise<unknown>;
-}
-
-/** What a subscriber connection tells its owner. */
-export interface ISubscriberEvents {
-  /** The server has confirmed every channel. */
-  onSubscribed(channels: IChannels): void;
-  /** A message arrived. */
-  onMessage(channel: string, message: string): void;
+/** What a spare connection tells its owner. */
+export interface ISpareEvents {
   /** The connection failed or closed, and will not come back. It may be called more than once. */
   onLost(error: unknown): void;
+  /** A message arrived. */
+  onMessage?(channel: string, message: string): void;
 }
-
-/** What a spare connection tells its owner. */
-export type SpareEvents = Pick<ISubscriberEvents, 'onLost'> &
-  Partial<Pick<ISubscriberEvents, 'onMessage'>>;
 
 /** The part of an event emitter that every client has. */
 export interface IEmitter {
@@ -34,9 +22,12 @@ export interface IEmitter {
  * A connection of our own, with the client's credentials and TLS. It adds no key prefix, never
  * reconnects and never keeps the process alive.
  */
-export interface ISpareConnection extends IChannels {
+export interface ISpareConnection {
   /** Waits for the connection, and fails if there will be none. */
   send: Send;
+  /** Each resolves when the server has confirmed every channel. */
+  subscribe(channels: string[]): Promise<unknown>;
+  unsubscribe(channels: string[]): Promise<unknown>;
   /** Destroys it. */
   close(): void;
 }
@@ -92,7 +83,7 @@ export interface IDriver {
   /** How to send to the client's one address, or else the servers of its Cluster. */
   readonly route: Send | IClusterMap;
   /** Opens a connection to the server of the ready client, or on a Cluster to `address`. */
-  connect(events: SpareEvents, address?: string): ISpareConnection;
+  connect(events: ISpareEvents, address?: string): ISpareConnection;
 }
 
 /** A kind of client: how to tell one, and how to talk to it. */

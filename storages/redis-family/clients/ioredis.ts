@@ -1,6 +1,6 @@
 import { ignore } from '../../../src/support/maybe-async.js';
 import { parseAddress, type IClusterMap, type IDriver, type INode } from './driver.js';
-import type { ISpareConnection, Send, SpareEvents } from './driver.js';
+import type { ISpareConnection, Send, ISpareEvents } from './driver.js';
 import type { IClientKind } from './driver.js';
 import type { IClient, IClusterClient } from './ioredis-types.js';
 import { bindMock, isMock, type IMockClient } from './mock.js';
@@ -118,7 +118,7 @@ function duplicate(client: IClient, address: string | undefined): IClient {
   });
 }
 
-function open(spare: IClient, { onLost, onMessage = ignore }: SpareEvents): ISpareConnection {
+function open(spare: IClient, { onLost, onMessage = ignore }: ISpareEvents): ISpareConnection {
   spare.on('message', onMessage);
   spare.on('error', onLost);
   spare.on('end', () => onLost(new Error('the connection closed')));

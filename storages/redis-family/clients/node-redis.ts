@@ -1,5 +1,5 @@
 import { attempt, ignore } from '../../../src/support/maybe-async.js';
-import type { Argument, IDriver, ISpareConnection, Send, SpareEvents } from './driver.js';
+import type { Argument, IDriver, ISpareConnection, Send, ISpareEvents } from './driver.js';
 import type { IClientKind } from './driver.js';
 import { isReply } from '../errors.js';
 import { clusterRouting, type ICluster } from './node-redis-cluster.js';
@@ -41,7 +41,7 @@ function routingOf(client: AnyClient): IRouting {
 
 function open(
   routing: IRouting,
-  { onLost, onMessage = ignore }: SpareEvents,
+  { onLost, onMessage = ignore }: ISpareEvents,
   address: string | undefined,
 ): ISpareConnection {
   // Before version 6, only a signal can stop a socket that is still connecting.

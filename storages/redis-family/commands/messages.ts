@@ -1,4 +1,5 @@
 // What travels on the channels. A reader ignores the fields that it does not know.
+import type { Link } from '../connection/link.js';
 import { slotOnEachPrimary } from '../connection/primaries.js';
 import type { Session } from '../connection/session.js';
 import { isForbidden } from '../errors.js';
@@ -6,18 +7,10 @@ import { isForbidden } from '../errors.js';
 /** The sender of writes that are made on the storage itself, which every follower hears. */
 export const ANONYMOUS = '';
 
-/** Which sweep a prefix message opens or closes. */
-export interface ISweepMark {
-  begins?: string;
-  ends?: string;
-}
-
-/** An invalidation as it travels on the channel. */
-export type Message = {
-  from: string;
-  /** The sender's logical database: `null` if it cannot tell. */
-  db?: number | null;
-} & ({ keys: string[] } | ({ prefix: string } & ISweepMark));
+/** An invalidation, and the storage that made it. A prefix may begin or end a sweep, named by its id. */
+export type News = { from: string } & (
+  { keys: string[] } | { prefix: string; begins?: string; ends?: string }
+);
 
 /**
  * The channels beside that of the invalidations. `peers` is where processes ask each other to
@@ -53,29 +46,24 @@ export async function countSubscribers(session: Session, channel: string): Promi
   return (await Promise.all(counts)).reduce<number>((sum, count) => sum + Number(count), 0);
 }
 
-/** The logical database of a client, as messages name it. */
-export function databaseOf({ link }: Pick<Session, 'link'>): number | null {
-  return link.driver.database() ?? null;
-}
-
-/** Whether two databases are known to differ. Pub/sub does not keep them apart by itself. */
-export function areApart(one: unknown, other: unknown): boolean {
-  return typeof one === 'number' && typeof other === 'number' && one !== other;
+/** The message with these `fields`, and with the sender's logical database: `null` if it cannot tell. */
+export function toMessage({ link }: Session, fields: object): string {
+  return JSON.stringify({ ...fields, db: link.driver.database() ?? null });
 }
 
 /** Announces that `keys` were set or deleted. */
-export function keysMessage(session: Session, from: string, keys: string[]): string {
-  return JSON.stringify({ from, keys, db: databaseOf(session) });
+export function keysMessage({ link }: Session, from: string, keys: string[]): string {
+  return JSON.stringify({ from, keys, db: link.driver.database() ?? null });
 }
 
-/** Announces that every key under `prefix` was deleted, or is about to be. */
-export function prefixMessage(
-  session: Session,
-  from: string,
-  prefix: string,
-  mark?: ISweepMark,
-): string {
-  return JSON.stringify({ from, prefix, db: databaseOf(session), ...mark });
+/** Whether `text` is a `keysMessage` from `sender`. */
+export function isKeysMessageFrom(sender: string, text: string): boolean {
+  return text.startsWith(`{"from":"${sender}","keys"`);
+}
+
+/** Whether a message is known to be about another database. Pub/sub does not keep them apart by itself. */
+export function isOfOtherDatabase(link: Link, { db }: Record<string, unknown>): boolean {
+  return typeof db === 'number' && db !== (link.driver.database() ?? db);
 }
 
 /** The fields of the JSON in `text`. Anybody may publish on a channel, so there may be none. */
@@ -87,14 +75,14 @@ export function fieldsOf(text: string): Record<string, unknown> {
   }
 }
 
-/** The message in `text`, or `undefined` for anything else that was published on the channel. */
-export function parseMessage(text: string): Message | undefined {
+/** The invalidation in `text`, or `undefined` for anything that does not concern the client of `link`. */
+export function parseNews(link: Link, text: string): News | undefined {
   const fields = fieldsOf(text);
   const { from, keys, prefix } = fields;
-  if (typeof from !== 'string') return undefined;
+  if (typeof from !== 'string' || isOfOtherDatabase(link, fields)) return undefined;
   const isValid =
     'keys' in fields
       ? Array.isArray(keys) && keys.every((key) => typeof key === 'string')
       : typeof prefix === 'string';
-  return isValid ? (fields as unknown as Message) : undefined;
+  return isValid ? (fields as News) : undefined;
 }

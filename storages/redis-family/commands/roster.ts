@@ -1,3 +1,6 @@
+import type { Session } from '../connection/session.js';
+import { perform } from './command.js';
+
 /**
  * Defines `load(name)` and `save(name, records)` for a roster: a table of records that lapse one by
  * one, kept as JSON under one key. A loaded record starts with the milliseconds that it has left.
@@ -22,3 +25,22 @@ local function save(name, records)
   return not redis.pcall('set', name, cjson.encode(stored), 'px', life).err
 end
 `;
+
+/** Runs `send` for the roster `name` on the server that holds it, at once and not through the queue. */
+export async function atRoster<R>(
+  session: Session,
+  name: string,
+  send: (session: Session, slot: number | undefined) => Promise<R>,
+): Promise<R> {
+  const [reply] = await perform<string, R>(
+    session,
+    {
+      needsConnection: true,
+      keyOf: () => '',
+      nameOf: () => name,
+      send: async (there, _, slot) => [await send(there, slot)],
+    },
+    [name],
+  );
+  return reply;
+}

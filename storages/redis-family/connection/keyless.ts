@@ -4,12 +4,7 @@ import { getOrCreate } from '../../../src/support/collections.js';
 import { hasFakeTimers } from '../../../src/support/end-of-tick.js';
 import { ignore } from '../../../src/support/maybe-async.js';
 import { atMost, backgroundTimer } from '../../../src/support/timers.js';
-import type {
-  Argument,
-  ISpareConnection,
-  ISubscriberEvents,
-  SpareEvents,
-} from '../clients/driver.js';
+import type { Argument, ISpareConnection } from '../clients/driver.js';
 import { isLasting, isReply, unlessReply, unsupported } from '../errors.js';
 
 /** One hang-up may be the network's. */
@@ -24,7 +19,7 @@ export class KeylessCommands {
   private readonly trials = new Map<string, Promise<Error | undefined>>();
 
   constructor(
-    private readonly connect: (events: SpareEvents) => ISpareConnection,
+    private readonly connect: () => ISpareConnection,
     private readonly mayBeProxy: () => boolean,
   ) {}
 
@@ -40,35 +35,11 @@ export class KeylessCommands {
     }
   }
 
-  /** See `Link.subscribe`. */
-  subscribe(channels: string[], events: ISubscriberEvents): () => void {
-    let isSubscribed = false;
-    let hasFailed = false;
-    const onLost = (error: unknown): void => {
-      if (hasFailed) return;
-      hasFailed = true;
-      if (isSubscribed || isReply(error) || !this.mayHangUp) return events.onLost(error);
-      void this.tryOut('subscribe', (other) => other.subscribe(channels))
-        .catch(ignore)
-        .then((refusal) => events.onLost(refusal ?? error));
-    };
-    const spare = this.connect({ onLost, onMessage: events.onMessage });
-    spare.subscribe(channels).then(
-      () => {
-        isSubscribed = true;
-        events.onSubscribed(spare);
-      },
-      // A refused login has reached `onLost` already.
-      (error: unknown) => {
-        if (hasFailed || !isLasting(error)) return onLost(error);
-        hasFailed = true;
-        events.onLost(unsupported('subscribe', error));
-      },
-    );
-    return () => {
-      hasFailed = true;
-      spare.close();
-    };
+  /** The reason why `send` failed with `error` on a connection of our own, where it needs no trial first. */
+  async explain(command: string, error: unknown, send: Trial): Promise<unknown> {
+    if (isLasting(error)) return unsupported(command, error);
+    if (isReply(error) || !this.mayHangUp) return error;
+    return (await this.tryOut(command, send).catch(ignore)) ?? error;
   }
 
   private get mayHangUp(): boolean {
@@ -79,7 +50,7 @@ export class KeylessCommands {
   private tryOut(command: string, send: Trial): Promise<Error | undefined> {
     const run = async (): Promise<Error | undefined> => {
       for (let hangUps = 0; hangUps < HANG_UPS_TO_BELIEVE; hangUps++) {
-        if (!(await hangsUp(this.connect({ onLost: ignore }), send))) return undefined;
+        if (!(await hangsUp(this.connect(), send))) return undefined;
       }
       return unsupported(command, 'the server hangs up on it, as twemproxy does');
     };

@@ -1,13 +1,13 @@
 import { Listeners, type Unsubscribe } from '../../../src/support/listeners.js';
+import { ignore } from '../../../src/support/maybe-async.js';
 import { WeakList } from '../../../src/support/weak-list.js';
 import type {
   Argument,
   IDriver,
   IEmitter,
   ISpareConnection,
-  ISubscriberEvents,
+  ISpareEvents,
   Send,
-  SpareEvents,
 } from '../clients/driver.js';
 import { Cluster } from '../cluster/cluster.js';
 import { sanitize } from '../errors.js';
@@ -51,7 +51,7 @@ export class Link {
     this.cluster = typeof route === 'function' ? undefined : new Cluster(route, driver.connect);
     this.endpoint = new Endpoint(driver.isDirect, (command, args) => this.send(command, args));
     this.keyless = new KeylessCommands(
-      (events) => this.connect(events),
+      () => this.connect({ onLost: ignore }),
       () => this.endpoint.isSharded || !driver.survivesUnknownCommands,
     );
     client.on('error', (error: unknown) => this.onError(sanitize(error)));
@@ -83,9 +83,9 @@ export class Link {
     return (this.driver.route as Send)(command, args, asBytes);
   }
 
-  /** Subscribes on a connection of its own, and returns the function that destroys that. */
-  subscribe(channels: string[], events: ISubscriberEvents): () => void {
-    return this.keyless.subscribe(channels, events);
+  /** Opens a connection of our own, on a Cluster to a primary that answers. */
+  connect(events: ISpareEvents): ISpareConnection {
+    return this.driver.connect(events, this.cluster?.nodes.candidates()[0]);
   }
 
   /** Passes the client's `error` events on, sanitised and without repeats, while `reporter` lives. */
@@ -125,10 +125,6 @@ export class Link {
       const reply = send();
       reply.then(resolve, reject).finally(this.drops.add(reject));
     });
-  }
-
-  private connect(events: SpareEvents): ISpareConnection {
-    return this.driver.connect(events, this.cluster?.nodes.candidates()[0]);
   }
 
   private whyReconnecting(): string {

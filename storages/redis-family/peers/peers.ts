@@ -4,57 +4,50 @@
 // hears the request before its own heartbeat, so it cannot gain trust without the invalidation.
 import { ignore } from '../../../src/support/maybe-async.js';
 import { randomId } from '../../../src/support/random-id.js';
-import { backgroundTimer, sleep, type Cancel } from '../../../src/support/timers.js';
-import { areApart, countSubscribers, databaseOf, sideChannel } from '../commands/messages.js';
-import { perform } from '../commands/command.js';
+import { repeat } from '../../../src/support/repeat.js';
+import { atMost, sleep, type Cancel } from '../../../src/support/timers.js';
+import { countSubscribers, isOfOtherDatabase } from '../commands/messages.js';
+import { sideChannel, toMessage } from '../commands/messages.js';
 import type { Session } from '../connection/session.js';
-import { Requests } from './requests.js';
-import { UNKNOWN, visitRoster, type IRoster, type IVisit } from './roster.js';
+import { Answers } from './answers.js';
+import { Roster, UNKNOWN, type IRosterState } from './roster.js';
 
 /** A peer that was reconnecting has missed a request, and answers when it is asked again. */
 const REMIND_AFTER_MS = 250;
-const LOST_EPOCH = '?';
-
-/** What requests make a subscription do. */
-export interface IPeerEvents {
-  /** A request has brought an invalidation with it. */
-  onMessage(text: string): void;
-  /** A request was missed. */
-  onGap(): void;
-  /** It is in the roster from now on, and must be counted on the `strict` channel. */
-  onEnter(): void;
-  onResign(): void;
-}
+/** Timers may fire a little early. */
+const MARGIN_MS = 2;
 
 /** One subscription among its peers: it is waited for, and it waits for them. */
 export class Peers {
+  private readonly roster = new Roster();
   /** Its name in the roster. A new one after each resignation keeps late messages harmless. */
   private id: string | undefined;
-  private knownEpoch = '';
-  private longest = 0;
   /** The last request that it has heard. */
   private heard: { epoch: unknown; turn: number } | undefined;
   /** The last heartbeat that entered it in the roster. */
   private entered = { at: 0, life: 0 };
-  private readonly requests = new Requests();
-  private cancelReminder: Cancel | undefined;
+  private lastRequest = 0;
+  /** Only while requests of its own are open. */
+  private waiting: { open: number; answers: Answers; stopReminding: Cancel } | undefined;
 
   constructor(
     private readonly ownChannel: string,
-    private readonly events: IPeerEvents,
+    /** A request has brought an invalidation with it. */
+    private readonly onRepeat: (text: string) => void,
+    /** A request was missed. */
+    private readonly onGap: () => void,
   ) {}
 
   /** Whether a request of its own is still open. */
   get isWaiting(): boolean {
-    return this.requests.open > 0;
+    return this.waiting !== undefined;
   }
 
   /** Enters the roster for `life` milliseconds, and publishes `beat` to itself in the same step. */
-  async renew(session: Session, life: number, beat: object): Promise<void> {
-    if (this.id === undefined) this.events.onEnter();
-    const id = (this.id ??= randomId());
-    this.longest = Math.max(this.longest, life);
-    await this.visit(session, this.ownChannel, { ...beat, peer: id, life }, { id, life });
+  async renew(session: Session, life: number, beat: number): Promise<void> {
+    const peer = (this.id ??= randomId());
+    const message = JSON.stringify({ beat, peer, life });
+    await this.roster.visit(session, this.ownChannel, message, peer, life);
   }
 
   /** Leaves the roster, if it is in it. Never fails. */
@@ -62,36 +55,50 @@ export class Peers {
     const { id } = this;
     if (id === undefined) return undefined;
     this.id = this.heard = undefined;
-    this.events.onResign();
     this.entered = { at: 0, life: 0 };
     const channel = sideChannel(session.layout.channel, 'peers');
-    return this.visit(session, channel, { left: id }, { id, life: 0 }).then(ignore, ignore);
+    const message = JSON.stringify({ left: id });
+    return this.roster.visit(session, channel, message, id).then(ignore, ignore);
   }
 
   /**
    * Resolves when every peer has heard all that was published before now, or can no longer be
    * trusting its copies. `repeats` go with the request, where it could overtake them. Never fails.
    */
-  ask(session: Session, grace: number, repeats: string[], skipsSelf: boolean): Promise<void> {
-    this.longest = Math.max(this.longest, grace);
-    const request = this.requests.start(this.longest);
+  async ask(session: Session, repeats: string[], skipsSelf: boolean): Promise<void> {
+    const { roster } = this;
+    const request = ++this.lastRequest;
     const self = skipsSelf ? this.id : undefined;
-    this.sendRequest(session, repeats).then(async (roster) => {
-      const readAt = performance.now();
-      if (roster && roster.youth > 0)
-        await this.awaitUnlisted(session, roster, request.number).catch(ignore);
-      const left = Object.entries(roster?.left ?? {}).filter(([peer]) => peer !== self);
-      this.requests.expect(request, left, readAt);
-    }, ignore);
-    this.remindLater(session);
-    return request.done;
+    const waiting = (this.waiting ??= {
+      open: 0,
+      answers: new Answers(),
+      stopReminding: repeat(REMIND_AFTER_MS, () => this.sendRequest(session, [])),
+    });
+    waiting.open++;
+    roster.longest = Math.max(roster.longest, session.settings.grace);
+    // If the peers stay unknown, it waits the longest trust: by then each has heard or lapsed.
+    const lapses = await atMost(
+      roster.longest + MARGIN_MS,
+      new Promise<[string, number][]>((resolve) => {
+        this.findPeers(session, repeats, request, waiting.answers).then(resolve, ignore);
+      }),
+    );
+    const others = (lapses ?? []).filter(([peer]) => peer !== self);
+    await Promise.all(
+      others.map(([peer, at]) =>
+        waiting.answers.from(peer, request, Math.max(0, at - performance.now()) + MARGIN_MS),
+      ),
+    );
+    if (--waiting.open > 0) return;
+    waiting.stopReminding();
+    this.waiting = undefined;
   }
 
   /** Handles an answer, a request, a resignation or a heartbeat. For the last, it returns how long the roster has this peer for. */
   hear(fields: Record<string, unknown>, session: Session | undefined): number {
     const { peer, left, answer, life } = fields;
-    if (typeof left === 'string') this.requests.answer(left, Infinity);
-    else if (typeof answer === 'number') this.requests.answer(String(peer), answer);
+    if (typeof left === 'string') this.waiting?.answers.hear(left, Infinity);
+    else if (typeof answer === 'number') this.waiting?.answers.hear(String(peer), answer);
     else if (session && 'request' in fields) this.answer(fields, session);
     if (typeof life !== 'number' || peer !== this.id || !('epoch' in fields)) return 0;
     this.follow(fields, 0);
@@ -104,32 +111,41 @@ export class Peers {
     return this.entered.life >= grace ? this.entered.at : 0;
   }
 
-  /**
-   * A young roster may stand in for one that Redis evicted, and lack peers that still trust their
-   * copies. They are subscribed, though, so the request waits until as many are listed or have answered.
-   */
-  private async awaitUnlisted(
+  /** Sends `request`, and resolves to each listed peer with the time at which it lapses. */
+  private async findPeers(
     session: Session,
-    { left, youth }: IRoster,
+    repeats: string[],
     request: number,
-  ): Promise<void> {
-    const end = performance.now() + youth;
+    answers: Answers,
+  ): Promise<[peer: string, at: number][]> {
+    const { left = {}, youth = 0 } = (await this.sendRequest(session, repeats)) ?? {};
+    const readAt = performance.now();
+    // A young roster may stand in for one that Redis evicted, and lack peers that still trust their
+    // copies. They are subscribed, though, so the request waits until as many are listed or have answered.
     const listed = Object.keys(left).filter((peer) => peer !== UNKNOWN);
-    for (let wait = 1; performance.now() < end; wait = Math.min(2 * wait, REMIND_AFTER_MS)) {
-      const count = await countSubscribers(session, sideChannel(session.layout.channel, 'strict'));
-      if (count <= new Set([...listed, ...this.requests.whoAnswered(request)]).size) return;
-      await sleep(wait);
+    const strict = sideChannel(session.layout.channel, 'strict');
+    for (let wait = 1; performance.now() < readAt + youth; wait *= 2) {
+      const count = await countSubscribers(session, strict).catch(() => 0);
+      if (count <= new Set([...listed, ...answers.whoHeard(request)]).size) break;
+      await sleep(Math.min(wait, REMIND_AFTER_MS));
     }
+    return Object.entries(left).map(([peer, ms]) => [peer, readAt + ms]);
+  }
+
+  private sendRequest(session: Session, repeats: string[]): Promise<IRosterState | undefined> {
+    const fields = { request: this.lastRequest, from: this.ownChannel, repeats };
+    const channel = sideChannel(session.layout.channel, 'peers');
+    return this.roster.visit(session, channel, toMessage(session, fields));
   }
 
   private answer(fields: Record<string, unknown>, session: Session): void {
-    const { request, from, repeats, db } = fields;
+    const { request, from, repeats } = fields;
     const { id } = this;
-    if (id === undefined || areApart(db, databaseOf(session))) return;
+    if (id === undefined || isOfOtherDatabase(session.link, fields)) return;
     if (typeof from !== 'string' || !from.startsWith(`${session.layout.channel}:`)) return;
     if ('epoch' in fields) this.follow(fields, 1);
-    if (Array.isArray(repeats)) for (const text of repeats) this.events.onMessage(String(text));
-    if (from === this.ownChannel) return this.requests.answer(id, Number(request));
+    if (Array.isArray(repeats)) for (const text of repeats) this.onRepeat(String(text));
+    if (from === this.ownChannel) return this.waiting?.answers.hear(id, Number(request));
     session.send('publish', [from, JSON.stringify({ answer: request, peer: id })]).catch(ignore);
   }
 
@@ -137,45 +153,6 @@ export class Peers {
   private follow({ epoch, turn }: Record<string, unknown>, step: number): void {
     const { heard } = this;
     this.heard = { epoch, turn: Number(turn) };
-    if (heard && (heard.epoch !== epoch || this.heard.turn > heard.turn + step))
-      this.events.onGap();
-  }
-
-  private sendRequest(session: Session, repeats: string[]): Promise<IRoster | undefined> {
-    const { latest: request } = this.requests;
-    const message = { request, from: this.ownChannel, db: databaseOf(session), repeats };
-    return this.visit(session, sideChannel(session.layout.channel, 'peers'), message);
-  }
-
-  private remindLater(session: Session): void {
-    this.cancelReminder ??= backgroundTimer(REMIND_AFTER_MS, () => {
-      if (this.requests.open === 0) return void (this.cancelReminder = undefined);
-      void this.sendRequest(session, [])
-        .catch(ignore)
-        .then(() => {
-          this.cancelReminder = undefined;
-          this.remindLater(session);
-        });
-    });
-  }
-
-  private async visit(
-    session: Session,
-    channel: string,
-    message: object,
-    peer?: IVisit['peer'],
-  ): Promise<IRoster | undefined> {
-    // A client that has lost a connection may be talking to a server that has lost the roster.
-    const epoch = this.knownEpoch || (session.link.hasReconnected ? LOST_EPOCH : '');
-    const visit = { epoch, longest: this.longest, peer, channel, message: JSON.stringify(message) };
-    const [roster] = await perform(session, visitRoster, [visit]);
-    if (!roster) {
-      session.lack('peers', 'EVAL is denied');
-      return undefined;
-    }
-    this.knownEpoch = roster.epoch;
-    this.longest = Math.max(this.longest, roster.longest);
-    if (roster.unsent) throw new Error(roster.unsent);
-    return roster;
+    if (heard && (heard.epoch !== epoch || this.heard.turn > heard.turn + step)) this.onGap();
   }
 }

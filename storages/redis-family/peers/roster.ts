@@ -6,30 +6,19 @@
 // A roster that turns up on another server was replicated or restored, and may lack the latest
 // records. It gets a new epoch, as a missing one does. Whoever knew another epoch then adds
 // `!unknown`, until the new one is as old as the longest trust.
+import { ignore } from '../../../src/support/maybe-async.js';
 import { randomId } from '../../../src/support/random-id.js';
-import type { ICommand } from '../commands/command.js';
-import { ROSTER } from '../commands/roster.js';
+import { atRoster, ROSTER } from '../commands/roster.js';
 import { Script } from '../connection/script.js';
+import type { Session } from '../connection/session.js';
 
 const ROSTER_LIFE_MS = 24 * 3600_000;
 /** The record that stands for the peers of a lost roster. */
 export const UNKNOWN = '!unknown';
-
-/** One visit to the roster, with the message that is published in the same atomic step. */
-export interface IVisit {
-  /** The epoch that the visitor knows: `''` for none, and any other text for one that it has lost. */
-  epoch: string;
-  /** The longest trust that it knows a peer to have. */
-  longest: number;
-  /** Renews this record for `life` milliseconds, or removes it with 0. Without it, it is a request. */
-  peer?: { id: string; life: number };
-  channel: string;
-  /** A JSON object. If the roster could be saved, `epoch` and `turn` are added to it. */
-  message: string;
-}
+const LOST_EPOCH = '?';
 
 /** The roster after a visit. */
-export interface IRoster {
+export interface IRosterState {
   epoch: string;
   longest: number;
   /** The milliseconds that each peer has left. */
@@ -67,30 +56,46 @@ for id, record in pairs(records) do if record[TRUST] > 0 then left[id] = record[
 return cjson.encode({epoch = head[EPOCH], longest = longest, left = left, youth = youth, unsent = type(sent) == 'table' and sent.err or nil})`,
 );
 
-/** Visits the roster. Where scripts are forbidden there is none, and the result is `undefined`. */
-export const visitRoster: ICommand<IVisit, IRoster | undefined> = {
-  needsConnection: true,
-  chunkSize: 1,
-  keyOf: () => '',
-  nameOf: (session) => session.layout.peersName,
-  async send(session, [{ epoch: known, longest: most, peer, channel, message }], slot) {
-    const [longest, life] = [most, peer?.life ?? 0].map(Math.ceil);
+/** The roster, as one subscription visits it. */
+export class Roster {
+  /** The longest trust that it knows a peer to have. */
+  longest = 0;
+  private epoch = '';
+
+  /**
+   * Renews the record of `peer` for `life` milliseconds, or removes it with 0. With no peer it is a
+   * request. In the same atomic step it publishes `message`, a JSON object that gets `epoch` and `turn`
+   * if the roster could be saved. Where scripts are forbidden there is no roster, and no result.
+   */
+  async visit(
+    session: Session,
+    channel: string,
+    message: string,
+    peer = '',
+    life = 0,
+  ): Promise<IRosterState | undefined> {
+    this.longest = Math.max(this.longest, life);
     const inputs = {
+      roster: session.layout.peersName,
       newEpoch: randomId(),
-      known,
-      longest,
-      peer: peer?.id ?? '',
-      life,
+      // A client that has lost a connection may be talking to a server that has lost the roster.
+      known: this.epoch || (session.link.hasReconnected ? LOST_EPOCH : ''),
+      longest: Math.ceil(this.longest),
+      peer,
+      life: Math.ceil(life),
       channel,
       message,
     };
-    const plain = (): Promise<string | undefined> =>
-      session.send('publish', [channel, message]).then(() => undefined);
-    const reply = await session.run(
-      VISIT,
-      { roster: session.layout.peersName, ...inputs },
-      { slot, plain },
-    );
-    return [reply === undefined ? undefined : (JSON.parse(reply) as IRoster)];
-  },
-};
+    const reply = await atRoster<string | undefined>(session, inputs.roster, (there, slot) => {
+      const plain = (): Promise<undefined> =>
+        there.send('publish', [channel, message]).then(ignore);
+      return there.run(VISIT, inputs, { slot, plain });
+    });
+    if (reply === undefined) return void session.lack('peers', 'EVAL is denied');
+    const state = JSON.parse(reply) as IRosterState;
+    this.epoch = state.epoch;
+    this.longest = Math.max(this.longest, state.longest);
+    if (state.unsent) throw new Error(state.unsent);
+    return state;
+  }
+}

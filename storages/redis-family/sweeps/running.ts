@@ -1,35 +1,47 @@
+// What a running sweep has not reached yet is stale, and whatever is built from it could be stored
+// where the sweep has already been. So the roster `!sweeps` lists each one with its prefixes.
 import { versionedKeyOf } from '../../../src/storage/shapes.js';
-import { getOrCreate, trim } from '../../../src/support/collections.js';
+import { trim } from '../../../src/support/collections.js';
 import { ignore } from '../../../src/support/maybe-async.js';
 import { atMost } from '../../../src/support/timers.js';
-import { fieldsOf, type ISweepMark } from '../commands/messages.js';
-import { perform, type ICommand } from '../commands/command.js';
+import { fieldsOf, type News } from '../commands/messages.js';
+import { atRoster, ROSTER } from '../commands/roster.js';
+import { Script } from '../connection/script.js';
 import type { Session } from '../connection/session.js';
-import { SWEEP_LIFE_MS } from './notice.js';
 
-const MAX_SWEEPS = 1000;
+/** How long a process that died in a sweep keeps others from caching under its prefixes. */
+export const SWEEP_LIFE_MS = 3000;
+const MAX_PREFIXES = 64_000;
 /** How long a read waits for another server to say whether a sweep is over. */
 const OTHER_SERVER_WAIT_MS = 100;
 
-interface ISweep {
-  prefixes: Set<string>;
-  /** When it was last known to be running. */
-  seenAt: number;
+// A record that has lapsed is not brought back, so that the end finds out.
+const NOTE = new Script(
+  { keys: ['roster'], args: ['id', 'step', 'prefixes[]'] },
+  `${ROSTER}local records = load(roster)
+if step ~= 'begin' and not records[id] then return 0 end
+records[id] = step ~= 'end' and {${SWEEP_LIFE_MS}, unpack(prefixes)} or nil
+return save(roster, records) and 1 or 0`,
+);
+
+/** Tells whether the sweep's record is in place, or was until now. A full server refuses one. */
+export async function noteSweep(
+  session: Session,
+  step: 'begin' | 'renew' | 'end',
+  id: string,
+  prefixes: string[],
+): Promise<boolean> {
+  const roster = session.layout.sweepsName;
+  const answer = await atRoster(session, roster, (there, slot) =>
+    there.run(NOTE, { roster, id, step, prefixes }, { slot, plain: async () => 0 }),
+  );
+  return Number(answer) === 1;
 }
 
-const readRoster: ICommand<null, string | null> = {
-  needsConnection: true,
-  keyOf: () => '',
-  nameOf: (session) => session.layout.sweepsName,
-  send: async (session, _, slot) => [await session.send('get', [session.layout.sweepsName], slot)],
-};
-
-/**
- * The sweeps that a subscription has heard begin. What they have not reached yet is stale, and
- * whatever is built from it could be stored where they have already been.
- */
+/** The sweeps that a subscription has heard begin. */
 export class RunningSweeps {
-  private readonly sweeps = new Map<string, ISweep>();
+  /** Each prefix of each sweep, with when it was last known to be running. */
+  private readonly swept = new Map<string, { id: string; prefix: string; seenAt: number }>();
   private refreshing: Promise<void> | undefined;
 
   /** `onFound` hears of the prefixes of a sweep whose beginning was missed. */
@@ -37,24 +49,19 @@ export class RunningSweeps {
 
   /** Whether none is known. */
   get isEmpty(): boolean {
-    return this.sweeps.size === 0;
+    return this.swept.size === 0;
   }
 
   /** Notes the sweep that a prefix message begins or ends. An end is no news, as nothing was copied since the beginning. */
-  isNews({ prefix, begins, ends }: { prefix: string } & ISweepMark): boolean {
+  isNews({ prefix, begins, ends }: Extract<News, { prefix: string }>): boolean {
     if (typeof begins === 'string') return this.add(begins, prefix);
-    const sweep = ends === undefined ? undefined : this.sweeps.get(ends);
-    if (!sweep?.prefixes.delete(prefix)) return true;
-    if (sweep.prefixes.size === 0) this.sweeps.delete(ends!);
-    return false;
+    return typeof ends !== 'string' || !this.swept.delete(`${ends} ${prefix}`);
   }
 
   /** Whether one of them may still remove `storedKey`. A key's own version goes with the key. */
   covers(storedKey: string): boolean {
     const key = versionedKeyOf(storedKey) ?? storedKey;
-    for (const { prefixes } of this.sweeps.values()) {
-      for (const prefix of prefixes) if (key.startsWith(prefix)) return true;
-    }
+    for (const { prefix } of this.swept.values()) if (key.startsWith(prefix)) return true;
     return false;
   }
 
@@ -63,7 +70,7 @@ export class RunningSweeps {
     const refreshed = this.refresh(session);
     await (session.isSpread ? atMost(OTHER_SERVER_WAIT_MS, refreshed) : refreshed);
     const lapsedAt = performance.now() - SWEEP_LIFE_MS;
-    for (const [id, { seenAt }] of this.sweeps) if (seenAt < lapsedAt) this.sweeps.delete(id);
+    for (const [name, { seenAt }] of this.swept) if (seenAt < lapsedAt) this.swept.delete(name);
     return keys.map((key) => this.covers(key));
   }
 
@@ -76,10 +83,13 @@ export class RunningSweeps {
 
   private async ask(session: Session): Promise<void> {
     // One that is heard of meanwhile may have begun after the server answered.
-    const known = [...this.sweeps.keys()];
-    const [text] = await perform(session, readRoster, [null]);
-    const running = text === null ? {} : fieldsOf(text);
-    for (const id of known) if (!(id in running)) this.sweeps.delete(id);
+    const known = [...this.swept];
+    const roster = session.layout.sweepsName;
+    const text = await atRoster(session, roster, (there, slot) =>
+      there.send<string | null>('get', [roster], slot),
+    );
+    const running = fieldsOf(text ?? '{}');
+    for (const [name, { id }] of known) if (!(id in running)) this.swept.delete(name);
     for (const [id, record] of Object.entries(running)) {
       for (const prefix of (record as string[]).slice(1)) {
         if (this.add(id, prefix)) this.onFound(prefix);
@@ -88,9 +98,9 @@ export class RunningSweeps {
   }
 
   private add(id: string, prefix: string): boolean {
-    const sweep = getOrCreate(this.sweeps, id, () => ({ prefixes: new Set<string>(), seenAt: 0 }));
-    sweep.seenAt = performance.now();
-    trim(this.sweeps, MAX_SWEEPS);
-    return sweep.prefixes.size < sweep.prefixes.add(prefix).size;
+    const name = `${id} ${prefix}`;
+    const isNew = !this.swept.has(name);
+    trim(this.swept.set(name, { id, prefix, seenAt: performance.now() }), MAX_PREFIXES);
+    return isNew;
   }
 }

@@ -1,12 +1,20 @@
-import { attempt, ignore } from '../../../src/support/maybe-async.js';
+import { atEndOfTurn } from '../../../src/support/end-of-tick.js';
+import { ignore } from '../../../src/support/maybe-async.js';
 import { commonPrefix, PrefixMap } from '../../../src/support/prefixes.js';
-import { ANONYMOUS } from '../commands/messages.js';
-import type { Queue } from '../commands/queue.js';
-import { roundTrip } from '../commands/reads.js';
+import { randomId } from '../../../src/support/random-id.js';
+import { repeat } from '../../../src/support/repeat.js';
+import { Rounds } from '../../../src/support/rounds.js';
+import type { Cancel } from '../../../src/support/timers.js';
+import { ANONYMOUS, publish, toMessage } from '../commands/messages.js';
+import type { Session } from '../connection/session.js';
 import { rethrow } from '../errors.js';
-import { ALL_KEYS, SIDE_KEYS, VALUES, type INameFamily } from '../key-layout.js';
-import { announced, Notice } from './notice.js';
+import { ALL_KEYS, SIDE_KEYS, VALUES, wellFormedStart, type INameFamily } from '../key-layout.js';
+import { noteSweep, SWEEP_LIFE_MS } from './running.js';
 import { sweep } from './scan.js';
+
+const RENEW_EVERY_MS = SWEEP_LIFE_MS / 3;
+/** More prefixes than this are announced as the one that they all start with. */
+const MAX_ANNOUNCED = 64;
 
 /** One caller's wish to have prefixes removed. */
 export interface ISweepRequest {
@@ -17,10 +25,11 @@ export interface ISweepRequest {
   onProgress: (() => void) | undefined;
 }
 
-/** The requests that share a sweep. */
-interface IGroup {
-  requests: ISweepRequest[];
-  done: Promise<void>;
+/** A few prefixes that cover all of `prefixes`, and that survive UTF-8. */
+export function announced(prefixes: string[]): string[] {
+  const [all, common] = [new Set(prefixes), commonPrefix(prefixes)];
+  const few = all.has(common) || all.size > MAX_ANNOUNCED ? [common] : [...all];
+  return [...new Set(few.map(wellFormedStart))];
 }
 
 /**
@@ -28,70 +37,68 @@ interface IGroup {
  * later request, so all that are made meanwhile share the next one.
  */
 export class SweepQueue {
-  private running: IGroup | undefined;
-  private next: IGroup | undefined;
+  private readonly rounds = new Rounds<ISweepRequest, void>(
+    (running) => running ?? new Promise<void>(atEndOfTurn),
+    (requests) => this.run(requests).catch(rethrow),
+  );
 
-  constructor(private readonly queue: Queue) {}
+  constructor(private readonly session: Session) {}
 
   /** Resolves when all that is under the request's prefixes now is gone, leases included. */
-  add(request: ISweepRequest): Promise<void> {
-    if (!this.next) {
-      const start = (): Promise<void> => this.start(group);
-      const turn = this.running?.done ?? Promise.resolve();
-      const group: IGroup = { requests: [], done: turn.then(start, start) };
-      this.next = group;
-    }
-    this.next.requests.push(request);
-    return this.next.done;
+  async add(request: ISweepRequest): Promise<void> {
+    await this.rounds.add(request);
   }
 
-  private async start(group: IGroup): Promise<void> {
-    const early = group.requests.length;
-    try {
-      // Requests may join until this round trip is over, and then need one behind their own calls.
-      await roundTrip(this.queue);
-      [this.running, this.next] = [group, undefined];
-      if (group.requests.length > early) await roundTrip(this.queue);
-      await this.run(group.requests);
-    } catch (error) {
-      rethrow(error);
-    } finally {
-      if (this.next === group) this.next = undefined;
-      this.running = undefined;
-    }
-  }
-
+  /** While it runs, a sweep is known in two places: in the roster `!sweeps`, and on the channel. */
   private async run(requests: ISweepRequest[]): Promise<void> {
-    const { session } = this.queue;
+    const { session } = this;
     const onProgress = (): void => {
-      for (const it of [...requests, ...(this.next?.requests ?? [])]) it.onProgress?.();
+      for (const it of [...requests, ...(this.rounds.next?.items ?? [])]) it.onProgress?.();
     };
     const prefixes = requests.flatMap((request) => request.prefixes);
     const doomed = PrefixMap.of(prefixes);
     const pass = (family: INameFamily): Promise<void> =>
       sweep(session, family, commonPrefix(prefixes), onProgress, (key) => doomed.covers(key));
     const { sender } = requests.find((request) => request.sender === ANONYMOUS) ?? requests[0];
-    const notice = new Notice(session, announced(prefixes), sender);
-    onProgress();
+    const [id, few] = [randomId(), announced(prefixes)];
+    let stopRenewing: Cancel = ignore;
     try {
-      const isNoted = await notice.begin();
+      const isNoted = await noteSweep(session, 'begin', id, few);
+      if (isNoted)
+        stopRenewing = repeat(RENEW_EVERY_MS, () => noteSweep(session, 'renew', id, few));
+      await this.announce(sender, few, { begins: id });
       onProgress();
-      // Only on one server does the notice keep loads from committing: see `IS_SWEPT`.
+      // Only on one server does the record keep loads from committing: see `IS_SWEPT`.
       if (!isNoted || session.isSpread) {
         // Leases go first: a load that commits before its lease is found leaves a value to find.
         await pass(SIDE_KEYS);
         await pass(VALUES);
-        await notice.withdraw();
+        await noteSweep(session, 'end', id, few);
       } else {
         await pass(ALL_KEYS);
-        // If the notice lapsed, loads may have committed behind the pass, but no old lease is left.
-        if (!(await notice.withdraw())) await pass(VALUES);
+        // If the record lapsed, loads may have committed behind the pass, but no old lease is left.
+        if (!(await noteSweep(session, 'end', id, few))) await pass(VALUES);
       }
     } catch (error) {
-      void attempt(() => notice.withdraw(), ignore);
+      noteSweep(session, 'end', id, few).catch(ignore);
       throw error;
+    } finally {
+      stopRenewing();
     }
     onProgress();
-    await notice.end();
+    await this.announce(sender, few, { ends: id });
+  }
+
+  private async announce(
+    from: string | undefined,
+    prefixes: string[],
+    mark: object,
+  ): Promise<void> {
+    const { session } = this;
+    if (from === undefined) return;
+    const messages = prefixes.map((prefix) => toMessage(session, { from, prefix, ...mark }));
+    // Through one primary, or on a Cluster an end could overtake its beginning.
+    const slot = session.layout.slotOf(session.layout.sweepsName);
+    await Promise.all(messages.map((message) => publish(session, message, slot)));
   }
 }

@@ -1,15 +1,15 @@
-import type { IBroadcast, ICutOffRules, IFollower } from '../../../src/storage/coordinator.js';
+import type { IBroadcast } from '../../../src/storage/coordinator.js';
 import { atEndOfTurn } from '../../../src/support/end-of-tick.js';
-import { emitTo, type Unsubscribe } from '../../../src/support/listeners.js';
+import type { Unsubscribe } from '../../../src/support/listeners.js';
 import { ignore } from '../../../src/support/maybe-async.js';
-
-type Heard = [heardAt: number, grace: number, rules?: ICutOffRules];
+import { Followers } from '../broadcast/followers.js';
+import type { ISettings } from '../options.js';
 
 /** One client's broadcast, while it is followed. */
 interface IFollowed {
   leave: Unsubscribe;
-  heard?: Heard;
-  /** When it last called `onHeard`. */
+  /** What it last gave `onHeard`, and when. Both are `Infinity` until it has. */
+  heardAt: number;
   toldAt: number;
 }
 
@@ -18,42 +18,34 @@ interface IFollowed {
  * so copies are trusted only as far as the one that was heard longest ago.
  */
 export class MergedBroadcast {
-  private readonly followers = new Set<IFollower>();
+  /** The subscriptions close when the last one leaves. */
+  readonly followers: Followers;
   private readonly followed = new Map<IBroadcast, IFollowed>();
   private latest: IBroadcast | undefined;
-  private heard: Heard | undefined;
   /** Nothing was sent before the first turn of use ended. */
   private mayHaveCopies = false;
 
-  /** Adds a follower. The subscriptions close when the last one leaves. */
-  follow(follower: IFollower): Unsubscribe {
-    this.followers.add(follower);
-    if (this.heard) follower.onHeard(...this.heard);
-    else if (this.latest) this.use(this.latest);
-    return () => {
-      // Peers stop waiting for a strict follower that has left, so it may trust nothing.
-      const [, grace = 0, rules] = this.heard ?? [];
-      if (rules?.isStrict) follower.onHeard(0, grace, rules);
-      if (this.followers.delete(follower) && this.followers.size === 0) this.close();
-    };
+  constructor(settings: ISettings) {
+    this.followers = new Followers(settings, () => this.close());
   }
 
   /** Called before each use of a client. */
   use(source: IBroadcast): void {
+    const { followers } = this;
     if (!this.latest) atEndOfTurn(() => (this.mayHaveCopies = true));
     const isChange = this.mayHaveCopies && this.latest !== source;
     this.latest = source;
-    if (this.followers.size === 0 || this.followed.has(source)) return;
-    const one: IFollowed = { leave: ignore, toldAt: 0 };
+    if (followers.isEmpty || this.followed.has(source)) return;
+    const one: IFollowed = { leave: ignore, heardAt: Infinity, toldAt: Infinity };
     this.followed.set(source, one);
     // It may be a replacement, and nothing is known of what it saw before now.
-    if (isChange) this.tell((follower) => follower.onGap());
+    if (isChange) followers.tell((it) => it.onGap());
     one.leave = source.follow({
-      onKeys: (keys) => this.tell((follower) => follower.onKeys(keys)),
-      onPrefix: (prefix) => this.tell((follower) => follower.onPrefix(prefix)),
-      onGap: () => this.tell((follower) => follower.onGap()),
-      onHeard: (...heard) => this.followed.get(source) === one && this.hear(one, heard),
-      holdsCopies: () => [...this.followers].some((follower) => follower.holdsCopies?.() ?? true),
+      onKeys: (keys) => followers.tell((it) => it.onKeys(keys)),
+      onPrefix: (prefix) => followers.tell((it) => it.onPrefix(prefix)),
+      onGap: () => followers.tell((it) => it.onGap()),
+      onHeard: (heardAt) => this.followed.get(source) === one && this.hear(one, heardAt),
+      holdsCopies: () => followers.holdCopies(),
     });
   }
 
@@ -62,7 +54,7 @@ export class MergedBroadcast {
     const one = this.followed.get(source);
     if (!one) return;
     this.followed.delete(source);
-    this.tell((follower) => follower.onGap());
+    this.followers.tell((it) => it.onGap());
     one.leave();
   }
 
@@ -71,25 +63,17 @@ export class MergedBroadcast {
     for (const { leave } of this.followed.values()) leave();
     this.followed.clear();
     this.followers.clear();
-    this.heard = undefined;
   }
 
-  private tell(action: (follower: IFollower) => void): void {
-    emitTo(this.followers, action);
-  }
-
-  private hear(from: IFollowed, heard: Heard): void {
-    from.heard = heard;
+  private hear(from: IFollowed, heardAt: number): void {
+    from.heardAt = heardAt;
     from.toldAt = Date.now();
-    const [, grace] = heard;
-    let oldest = heard;
+    const silentSince = from.toldAt - this.followers.settings.grace;
     for (const [source, one] of this.followed) {
-      if (!one.heard) continue;
       // A client that was replaced may never be heard again, and must not hold the others back.
-      if (one.toldAt + grace < from.toldAt && source !== this.latest) this.forget(source);
-      else if (one.heard[0] < oldest[0]) oldest = one.heard;
+      if (one.toldAt < silentSince && source !== this.latest) this.forget(source);
+      else heardAt = Math.min(heardAt, one.heardAt);
     }
-    this.heard = oldest;
-    this.tell((follower) => follower.onHeard(...oldest));
+    this.followers.hear(heardAt);
   }
 }

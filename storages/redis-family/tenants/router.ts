@@ -1,18 +1,13 @@
-import type {
-  ICoordinatedWrite,
-  ICoordinator,
-  IFencedWrite,
-  IFollower,
-  ILease,
-  ILeaseRequest,
-  ISweepOptions,
-} from '../../../src/storage/coordinator.js';
-import { getOrCreate } from '../../../src/support/collections.js';
+import type { ICoordinator, IFencedWrite, IFollower } from '../../../src/storage/coordinator.js';
+import type { ILease, ILeaseRequest } from '../../../src/storage/coordinator.js';
 import type { Unsubscribe } from '../../../src/support/listeners.js';
 import { ignore } from '../../../src/support/maybe-async.js';
-import type { RedisCoordinator } from '../coordinator.js';
 import type { Link } from '../connection/link.js';
+import type { RedisCoordinator } from '../coordinator.js';
+import type { ISettings } from '../options.js';
 import { MergedBroadcast } from './merged-broadcast.js';
+
+type Leases = (ILease | undefined)[];
 
 /** Beyond this many clients, the one that was used longest ago is let go until its next use. */
 const MAX_CLIENTS = 1000;
@@ -29,12 +24,23 @@ export class ClientRouter implements Required<ICoordinator> {
   private readonly coordinators = new Map<Link, RedisCoordinator>();
   private latest: { link: Link; coordinator: RedisCoordinator } | undefined;
   private readonly granters = new WeakMap<ILease, RedisCoordinator>();
-  private readonly broadcast = new MergedBroadcast();
+  private readonly broadcast: MergedBroadcast;
+
+  readonly read = this.routed('read');
+  readonly write = this.routed('write');
+  readonly deleteByPrefix = this.routed('deleteByPrefix');
+  readonly deleteByPrefixes = this.routed('deleteByPrefixes');
+  readonly revoke = this.routed('revoke');
+  readonly readTags = this.routed('readTags');
+  readonly claimTags = this.routed('claimTags');
 
   constructor(
     private readonly askForLink: () => Link,
     private readonly coordinatorFor: (link: Link) => RedisCoordinator,
-  ) {}
+    settings: ISettings,
+  ) {
+    this.broadcast = new MergedBroadcast(settings);
+  }
 
   /** The coordinator of the caller's client. */
   current(): RedisCoordinator {
@@ -55,71 +61,41 @@ export class ClientRouter implements Required<ICoordinator> {
     }
   }
 
-  read(keys: string[]): Promise<unknown[]> {
-    return this.route((coordinator) => coordinator.read(keys));
+  async lease(keys: string[], request: ILeaseRequest): Promise<Leases> {
+    const coordinator = this.current();
+    const leases = await coordinator.lease(keys, request);
+    for (const lease of leases) if (lease) this.granters.set(lease, coordinator);
+    return leases;
   }
 
-  write(writes: ICoordinatedWrite[]): Promise<void> {
-    return this.route((coordinator) => coordinator.write(writes));
-  }
-
-  deleteByPrefix(prefix: string, onProgress?: () => void, options?: ISweepOptions): Promise<void> {
-    return this.route((coordinator) => coordinator.deleteByPrefix(prefix, onProgress, options));
-  }
-
-  deleteByPrefixes(prefixes: string[], onProgress?: () => void): Promise<void> {
-    return this.route((coordinator) => coordinator.deleteByPrefixes(prefixes, onProgress));
-  }
-
-  revoke(prefix: string, onProgress?: () => void): Promise<void> {
-    return this.route((coordinator) => coordinator.revoke(prefix, onProgress));
-  }
-
-  lease(keys: string[], request: ILeaseRequest): Promise<(ILease | undefined)[]> {
-    return this.route(async (coordinator) =>
-      this.noteGranter(coordinator, await coordinator.lease(keys, request)),
-    );
-  }
-
-  readAndLease(
+  async readAndLease(
     keys: string[],
     request: ILeaseRequest,
-  ): ReturnType<RedisCoordinator['readAndLease']> {
-    return this.route(async (coordinator) => {
-      const found = await coordinator.readAndLease(keys, request);
-      if (found.leases) this.noteGranter(coordinator, found.leases);
-      return found;
-    });
+  ): Promise<{ values: unknown[]; leases?: Leases }> {
+    const coordinator = this.current();
+    const found = await coordinator.readAndLease(keys, request);
+    for (const lease of found.leases ?? []) if (lease) this.granters.set(lease, coordinator);
+    return found;
   }
 
-  replace(writes: IFencedWrite[]): Promise<boolean[]> {
-    return this.endLeases(writes, (coordinator, own) => coordinator.replace(own));
+  async replace(writes: IFencedWrite[]): Promise<boolean[]> {
+    return (await Promise.all(writes.map((it) => this.granterOf(it.lease).replace([it])))).flat();
   }
 
-  commit(writes: IFencedWrite[]): Promise<boolean[]> {
-    return this.endLeases(writes, (coordinator, own) => coordinator.commit(own));
+  async commit(writes: IFencedWrite[]): Promise<boolean[]> {
+    return (await Promise.all(writes.map((it) => this.granterOf(it.lease).commit([it])))).flat();
   }
 
-  release(leases: ILease[]): Promise<boolean[] | undefined> {
-    const ending = this.endLeases(
-      leases.map((lease) => ({ lease })),
-      async (coordinator, own) =>
-        (await coordinator.release(own.map(({ lease }) => lease))) ??
-        Promise.reject(new Error('no answer')),
-    );
-    return ending.catch(ignore);
-  }
-
-  readTags(tagKeys: string[]): Promise<(string | undefined)[]> {
-    return this.route((coordinator) => coordinator.readTags(tagKeys));
-  }
-
-  claimTags(tagKeys: string[], lifetime: number): Promise<string[]> {
-    return this.route((coordinator) => coordinator.claimTags(tagKeys, lifetime));
+  async release(leases: ILease[]): Promise<boolean[] | undefined> {
+    const ending = leases.map(async (lease) => this.granterOf(lease).release([lease]));
+    const held = await Promise.all(ending).catch(ignore);
+    return held?.every((it) => it !== undefined) ? held.flat() : undefined;
   }
 
   follow(follower: IFollower): Unsubscribe {
-    return this.broadcast.follow(follower);
+    const leave = this.broadcast.followers.add(follower);
+    if (this.latest) this.broadcast.use(this.latest.coordinator);
+    return leave;
   }
 
   catchUp(): Promise<boolean> | undefined {
@@ -148,38 +124,24 @@ export class ClientRouter implements Required<ICoordinator> {
     await Promise.all([...this.coordinators.values()].map((coordinator) => coordinator.close()));
   }
 
-  private route<T>(call: (coordinator: RedisCoordinator) => Promise<T>): Promise<T> {
-    try {
-      return call(this.current());
-    } catch (error) {
-      return Promise.reject(error);
-    }
+  /** The method `name` of whichever coordinator is the caller's. A function that fails rejects it. */
+  private routed<N extends keyof ICoordinator>(name: N): RedisCoordinator[N] {
+    const method = (...args: unknown[]): Promise<unknown> => {
+      try {
+        return (this.current()[name] as typeof method)(...args);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    };
+    return method as RedisCoordinator[N];
   }
 
-  private noteGranter<L extends (ILease | undefined)[]>(
-    coordinator: RedisCoordinator,
-    leases: L,
-  ): L {
-    for (const lease of leases) if (lease) this.granters.set(lease, coordinator);
-    return leases;
-  }
-
-  /** A load may end in any context, so its write goes to the client that gave the lease. */
-  private async endLeases<W extends { lease: ILease }>(
-    writes: W[],
-    end: (coordinator: RedisCoordinator, writes: W[]) => Promise<boolean[]>,
-  ): Promise<boolean[]> {
-    const shares = new Map<RedisCoordinator, number[]>();
-    writes.forEach(({ lease }, at) =>
-      getOrCreate(shares, this.granters.get(lease) ?? this.current(), () => []).push(at),
-    );
-    const stored = new Array<boolean>(writes.length);
-    const ending = [...shares].map(async ([coordinator, positions]) => {
-      const own = positions.map((at) => writes[at]);
-      (await end(coordinator, own)).forEach((result, index) => (stored[positions[index]] = result));
-    });
-    await Promise.all(ending);
-    return stored;
+  /**
+   * A load may end in any context, so its write goes to the client that gave the lease. That client's
+   * queue gathers such writes into one batch again.
+   */
+  private granterOf(lease: ILease): RedisCoordinator {
+    return this.granters.get(lease) ?? this.current();
   }
 
   private admit(link: Link): RedisCoordinator {

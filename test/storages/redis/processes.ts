@@ -14,19 +14,26 @@ interface IWhere {
 }
 
 /** Lets a test keep back what the subscriber of a link receives, on any topology. */
-function tapSubscriber(link: Link & { binding?: Link }) {
-  // Release 0.2 subscribes through its `binding`.
-  const binding = link.binding ?? link;
-  const subscribe = binding.subscribe.bind(binding);
+function tapSubscriber(
+  link: Link & { binding?: { subscribe(channels: string[], events: object): unknown } },
+) {
   let held: (() => void)[] | undefined;
-  binding.subscribe = (channels, events) =>
-    subscribe(channels, {
-      ...events,
-      onMessage(...message) {
-        if (held) held.push(() => events.onMessage(...message));
-        else events.onMessage(...message);
-      },
-    });
+  const tapped = (events) => ({
+    ...events,
+    onMessage(...message) {
+      if (held) held.push(() => events.onMessage(...message));
+      else events.onMessage(...message);
+    },
+  });
+  // Release 0.2 subscribes through its `binding`.
+  const { binding } = link;
+  if (binding) {
+    const subscribe = binding.subscribe.bind(binding);
+    binding.subscribe = (channels, events) => subscribe(channels, tapped(events));
+  } else {
+    const connect = link.connect.bind(link);
+    link.connect = (events) => connect(tapped(events));
+  }
   return {
     hold: () => void (held ??= []),
     whenHeld: (count = 1) => eventually(() => expect(held!.length).toBeGreaterThanOrEqual(count)),
