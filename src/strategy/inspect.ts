@@ -12,7 +12,7 @@ import { endUnstored } from './flight/outcome.js';
 import { skipsCache } from './load/scope.js';
 import { expiryOf, fits } from './model/entry.js';
 import { methodTag, toUserKey } from './model/key-space.js';
-import { reading } from './tier/read.js';
+import { Reading } from './tier/read.js';
 import { scan, type Filter } from './tier/scan.js';
 import type { Tier } from './tier/tier.js';
 import type { View } from './view.js';
@@ -53,7 +53,7 @@ export async function inspect(
   if (call.scope) noteCall(call.scope, flight);
   try {
     for (const tier of engine.tiers.all) {
-      const entry = (await call.budget.ask(tier, reading(tier, [key])))?.[0];
+      const entry = (await call.budget.ask(tier, new Reading(tier, [key])))?.[0];
       const now = Date.now();
       if (!entry || now >= expiryOf(entry) || (mustFit && !fits(entry, site.settings))) continue;
       if (!isFollowed(entry, engine.feeds)) continue;

@@ -7,7 +7,7 @@ import { current } from './load/site.js';
 import { expiryOf, metaOf, Recorded, withMeta, type IFoundEntry } from './model/entry.js';
 import { changed } from './model/settings.js';
 import { earlierWrites, Put } from './put.js';
-import { reading, type Found } from './tier/read.js';
+import { Reading, type Found } from './tier/read.js';
 import { request } from './tier/request.js';
 import type { Tier } from './tier/tier.js';
 import { stampsOf } from './tier/versions.js';
@@ -85,10 +85,10 @@ async function rewrite(
         // Nobody waits for a repeat, and the delete that follows a failure reports it.
         isRepeat
           ? attempt<Found | undefined>(
-              () => request(from.guard.breaker, reading(from, keys)),
+              () => request(from.guard.breaker, new Reading(from, keys)),
               ignore,
             )
-          : budget.ask(from, reading(from, keys));
+          : budget.ask(from, new Reading(from, keys));
       const found = (tier && (await read(tier))) ?? [];
       const entries = new Map<string, ICacheEntry | undefined>();
       keys.forEach((key, i) => {

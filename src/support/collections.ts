@@ -11,6 +11,13 @@ export function getOrCreate<K, V>(table: ITable<K, V>, key: K, create: () => NoI
   return value;
 }
 
+/** `list` with `item` added. Most such lists stay at one item, and an empty one would grow to 17. */
+export function appended<T>(list: T[] | undefined, item: T): T[] {
+  if (!list) return [item];
+  list.push(item);
+  return list;
+}
+
 /** Keeps a table within `max` entries by dropping the older half, and tells `onDrop` of each. */
 export function trim<K, V>(table: Map<K, V>, max: number, onDrop?: (value: V) => void): void {
   if (table.size <= max) return;

@@ -14,8 +14,8 @@ import { ignore } from '../../src/support/maybe-async.js';
 import { atMost } from '../../src/support/timers.js';
 import { Broadcast } from './broadcast/broadcast.js';
 import { Queue } from './commands/queue.js';
-import { readBytes, readLife, roundTrip } from './commands/reads.js';
-import type { IEncodedWrite } from './commands/values.js';
+import { readLife, readValues, roundTrip } from './commands/reads.js';
+import { encode } from './commands/values.js';
 import { Session } from './connection/session.js';
 import type { IClientSource } from './connection/source.js';
 import { rethrow } from './errors.js';
@@ -44,10 +44,10 @@ export class RedisCoordinator implements ICoordinator {
   constructor(
     private readonly source: IClientSource,
     settings: ISettings,
-    private readonly serializer: Serializer,
+    serializer: Serializer,
     problems: Problems,
   ) {
-    this.session = new Session(source.link, settings, problems);
+    this.session = new Session(source.link, settings, problems, serializer);
     this.stopReporting = source.link.reportTo(problems);
     this.queue = new Queue(this.session, () => {
       source.own?.open();
@@ -56,22 +56,11 @@ export class RedisCoordinator implements ICoordinator {
     });
     this.broadcast = new Broadcast(this.queue);
     this.invalidator = new Invalidator(this.queue, this.broadcast);
-    this.fence = new Fence(this.queue, {
-      encode: (write) => this.encode(write, (refusal) => problems.report(refusal)),
-      decode: this.decode,
-      ping: () => this.broadcast.ping(),
-    });
+    this.fence = new Fence(this.queue, () => this.broadcast.ping());
   }
 
   read(keys: string[]): Promise<unknown[]> {
-    return this.unlessSwept(keys, () => this.readStored(keys));
-  }
-
-  /** The value under one key. */
-  readOne(key: string): Promise<unknown> {
-    const keys = [key];
-    if (this.sweepsOver(keys)) return this.read(keys).then(([value]) => value);
-    return this.queue.addAndPick(readBytes, keys, (found, at) => this.decode(key, found[at]));
+    return this.unlessSwept(keys, readValues);
   }
 
   readAndLease(
@@ -85,7 +74,8 @@ export class RedisCoordinator implements ICoordinator {
   /** The storage's own followers hear of a write that `isDirectWrite`, since no strategy has told them. */
   async write(writes: ICoordinatedWrite[], isDirectWrite = false): Promise<void> {
     let refusal: Error | undefined;
-    const encoded = writes.map((write) => this.encode(write, (error) => (refusal ??= error)));
+    const refusals = { report: (error: Error) => void (refusal ??= error) };
+    const encoded = writes.map((write) => encode(this.session, write, refusals));
     await this.invalidator.write(encoded, isDirectWrite);
     if (refusal) throw refusal;
   }
@@ -126,14 +116,11 @@ export class RedisCoordinator implements ICoordinator {
   }
 
   readTags(tagKeys: string[]): Promise<(string | undefined)[]> {
-    return this.unlessSwept(tagKeys, () => this.queue.add(readVersions, tagKeys));
+    return this.unlessSwept(tagKeys, readVersions);
   }
 
   claimTags(tagKeys: string[], lifetime: number): Promise<string[]> {
-    return this.queue.add(
-      claimVersions,
-      tagKeys.map((versionKey) => ({ versionKey, lifetime })),
-    );
+    return claimVersions(this.queue, tagKeys, lifetime);
   }
 
   follow(follower: IFollower): Unsubscribe {
@@ -193,18 +180,15 @@ export class RedisCoordinator implements ICoordinator {
     this.source.own?.destroy();
   }
 
-  private readStored(keys: string[]): Promise<unknown[]> {
-    return this.queue.addAndPick(readBytes, keys, (found, start) =>
-      keys.map((key, index) => this.decode(key, found[start + index])),
-    );
-  }
-
   /** What `read` finds under `keys`, less what a running sweep is about to remove. */
-  private unlessSwept<T>(keys: string[], read: () => Promise<T[]>): Promise<(T | undefined)[]> {
+  private unlessSwept<T>(
+    keys: string[],
+    read: (queue: Queue, keys: string[]) => Promise<T[]>,
+  ): Promise<(T | undefined)[]> {
     const sweeps = this.sweepsOver(keys);
-    if (!sweeps) return read();
+    if (!sweeps) return read(this.queue, keys);
     return sweeps.stillCovers(this.session, keys).then(async (isSwept) => {
-      const values = await read();
+      const values = await read(this.queue, keys);
       return values.map((value, index) => (isSwept[index] ? undefined : value));
     });
   }
@@ -213,22 +197,5 @@ export class RedisCoordinator implements ICoordinator {
   private sweepsOver(keys: string[]): RunningSweeps | undefined {
     const sweeps = this.broadcast.subscription?.sweeps;
     return sweeps && !sweeps.isEmpty && keys.some((key) => sweeps.covers(key)) ? sweeps : undefined;
-  }
-
-  private readonly decode = (key: string, data: Buffer | null): unknown =>
-    data === null ? undefined : this.serializer.decodeOrReport(key, data, this.session.problems);
-
-  /** A value that is refused becomes a delete, so that the old one does not stand in for it. */
-  private encode(write: ICoordinatedWrite, onRefusal: (error: Error) => void): IEncodedWrite {
-    const { key, content, isTag, lifetime = this.session.settings.maxAge || Infinity } = write;
-    let data: string | Uint8Array | undefined;
-    try {
-      if (content !== undefined && lifetime > 0) data = this.serializer.encode(key, content);
-    } catch (error) {
-      onRefusal(error as Error);
-    }
-    // The clients send a plain Uint8Array as the text "1,2,3".
-    if (typeof data !== 'object') return { key, data, lifetime, isTag };
-    return { key, data: Buffer.from(data.buffer, data.byteOffset, data.length), lifetime };
   }
 }

@@ -88,6 +88,8 @@ export class KeyLayout {
   /** The part of that which the client adds by itself, and the part which it does not. */
   private readonly implied: string;
   private readonly base: string;
+  private readonly leaseHead: string;
+  private readonly lockHead: string;
 
   constructor(
     driver: IDriver,
@@ -101,7 +103,9 @@ export class KeyLayout {
     this.watchName = `${this.base}${RESERVED}watch`;
     this.sweepsName = `${this.base}${RESERVED}sweeps`;
     this.peersName = `${this.base}${RESERVED}peers`;
-    this.leaseLead = Buffer.byteLength(this.implied + this.side('lease', '', undefined));
+    this.leaseHead = `${this.base}${RESERVED}lease:`;
+    this.lockHead = `${this.base}${RESERVED}lock:`;
+    this.leaseLead = Buffer.byteLength(this.implied + this.leaseHead);
     this.probeBase = `${this.base}${RESERVED}probe:`;
   }
 
@@ -120,6 +124,15 @@ export class KeyLayout {
     return this.side(kind, escape(key), slot);
   }
 
+  /** The same for the key of each item. */
+  sideNamesOf(
+    kind: 'lease' | 'lock',
+    items: { key: string }[],
+    slot: number | undefined,
+  ): string[] {
+    return items.map(({ key }) => this.side(kind, escape(key), slot));
+  }
+
   /** A SCAN pattern for a family's names under `prefix`. It finds more, so `match` must follow. */
   pattern({ lead }: INameFamily, prefix: string): string {
     const text = wellFormedStart(prefix);
@@ -136,9 +149,9 @@ export class KeyLayout {
     return key?.startsWith(prefix) ? { key, name: found.slice(this.implied.length) } : undefined;
   }
 
-  private side(kind: string, text: string, slot: number | undefined): string {
+  private side(kind: 'lease' | 'lock', text: string, slot: number | undefined): string {
+    if (slot === undefined) return (kind === 'lease' ? this.leaseHead : this.lockHead) + text;
     const head = this.base + RESERVED + kind;
-    if (slot === undefined) return `${head}:${text}`;
     const blank = `${head}{${BLANK_SALT}}:`;
     // After a prefix with `{}` no hash tag counts, so the salt has to come last.
     if (hasEmptyTag(this.fullPrefix)) {

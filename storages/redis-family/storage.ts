@@ -93,7 +93,7 @@ export abstract class RedisFamilyStorage
   async getItem<T>(key: string): Promise<T | undefined> {
     if (isProbe(key)) return undefined;
     checkKey(key);
-    return (await current(this[STATE]).readOne(key)) as T | undefined;
+    return (await current(this[STATE]).read([key]))[0] as T | undefined;
   }
 
   /** The values under `keys`. */

@@ -9,7 +9,7 @@ import type { Flight } from '../flight/flight.js';
 import { endLoad, startLoad } from '../flight/load-step.js';
 import { STUCK_AFTER_MS } from '../flight/stuck.js';
 import { whenChangesEnd } from '../load/running-changes.js';
-import { reading } from '../tier/read.js';
+import { Reading } from '../tier/read.js';
 import type { Tier } from '../tier/tier.js';
 import type { Feature } from './feature.js';
 
@@ -90,7 +90,7 @@ async function mayBeRace(
       () => false,
     ));
   // With no broadcast, only the storage itself shows another process's invalidation.
-  const held = (await budget.ask(shared, reading(shared, [key])))?.[0];
+  const held = (await budget.ask(shared, new Reading(shared, [key])))?.[0];
   return !held || !isSameData(held.content, cached);
 }
 

@@ -59,7 +59,7 @@ export function lease(
 
 /** Gives `flights` their leases. A lock that comes after the deadline would be held by nobody. */
 function hold(
-  { budget }: Call,
+  { budget, tiers }: Call,
   tier: Tier,
   flights: Flight[],
   leases: (ILease | undefined)[],
@@ -68,7 +68,7 @@ function hold(
   for (let i = 0; i < leases.length; i++) {
     const granted = leases[i];
     if (granted && isLate) void tier.fence!.release([granted]);
-    else if (granted) (flights[i].leases ??= [])[tier.index] = granted;
+    else if (granted) (flights[i].leases ??= new Array(tiers.all.length))[tier.index] = granted;
   }
 }
 

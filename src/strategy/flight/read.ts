@@ -2,7 +2,7 @@
 import type { ICacheEntry } from '../../storage/contract.js';
 import { andThen, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import { expiryOf, fits, withMeta, type IFoundEntry } from '../model/entry.js';
-import { reading, type Found } from '../tier/read.js';
+import { Reading, type Found } from '../tier/read.js';
 import type { Tier } from '../tier/tier.js';
 import { counts, type Call } from './call.js';
 import type { Flight } from './flight.js';
@@ -29,7 +29,7 @@ export function read(call: Call, tier: Tier, flights: Flight[]): MaybePromise<Fo
   if (asked.length === 0) return undefined;
   const fetch = leasingRead(call, tier, asked);
   const options = fetch ? { fetch } : call.loader ? FOR_LOAD : FOR_READ;
-  const answer = call.budget.ask(tier, reading(tier, asked.map(keyOf), options));
+  const answer = call.budget.ask(tier, new Reading(tier, asked.map(keyOf), options));
   const { found } = hooksOf(call.site);
   return found ? andThen(answer, (it) => it && found(it, call, tier)) : answer;
 }
@@ -43,7 +43,7 @@ export function answerHits(tier: Tier, flights: Flight[], found: Found | undefin
   const mayRefresh = call.loader !== undefined && !call.isIsolated;
   let now = 0;
   let next = 0;
-  let hits: Flight[] | undefined;
+  let hitCount = 0;
   for (const flight of flights) {
     if (!flight.hasKey) continue;
     let entry = found[next++];
@@ -62,20 +62,21 @@ export function answerHits(tier: Tier, flights: Flight[], found: Found | undefin
     flight.endSearchWith(entry);
     countCallers(flight, tier, now);
     flight.settle('value', valueFor(entry, call.site));
-    (hits ??= []).push(flight);
+    hitCount++;
   }
-  if (!hits) return flights;
+  if (hitCount === 0) return flights;
+  const hits =
+    hitCount === flights.length ? flights : flights.filter(({ isSearching }) => !isSearching);
   if (!tier.storage.isShared) counts.localAnswers++;
   hooksOf(call.site).hit?.(hits, tier, now);
   backFill(call, tier, hits, now);
-  return hits.length === flights.length ? NONE : flights.filter(({ isSearching }) => isSearching);
+  return hits === flights ? NONE : flights.filter(({ isSearching }) => isSearching);
 }
 
 /** Copies the entries that `tier` answered `hits` with to the tiers before it, and ends them. */
 function backFill(call: Call, tier: Tier, hits: Flight[], now: number): void {
-  const copying =
-    tier.index === 0 ? NONE : hits.filter((it) => (it.toWrite = copyOf(it, tier, now)));
-  const written = copying.length > 0 && copyBack(call, copying, tier);
+  if (tier.index > 0) for (const flight of hits) flight.toWrite = copyOf(flight, tier, now);
+  const written = tier.index > 0 && copyBack(call, hits, tier);
   if (isThenable(written)) call.tiers.track(written.then(() => hits.forEach((it) => it.end())));
   else for (const flight of hits) flight.end();
 }

@@ -1,7 +1,7 @@
 // Starting an entry's life again, for `touchItem` and for entries that slide.
 import { all, andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { expiryOf, metaOf, withinLife, withMeta } from '../model/entry.js';
-import { reading, type Found } from '../tier/read.js';
+import { Reading, type Found } from '../tier/read.js';
 import type { Tier } from '../tier/tier.js';
 import { stampsOf } from '../tier/versions.js';
 import { Call } from './call.js';
@@ -41,7 +41,7 @@ export function renew(
   };
   const renewals = tiers.writable.map((tier) =>
     andThen(tier.fence && lease(call, tier, flights, false), () =>
-      andThen(call.budget.ask(tier, reading(tier, keys)), (found) => rewrite(tier, found)),
+      andThen(call.budget.ask(tier, new Reading(tier, keys)), (found) => rewrite(tier, found)),
     ),
   );
   return andThen(all(renewals), () => {

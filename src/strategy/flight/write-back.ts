@@ -1,4 +1,5 @@
 // The pipeline's write step: storing what flights have loaded, or have found in a later tier.
+import { appended } from '../../support/collections.js';
 import { all, andThen, attempt, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Steps } from '../../support/steps.js';
 import { amended, type IFoundEntry } from '../model/entry.js';
@@ -77,9 +78,8 @@ function takeBack(call: Call, tier: Tier, flights: Flight[]): MaybePromise<unkno
 /** Copies what `flights` have found in `source` to the tiers before it, in the same order. */
 export function copyBack(call: Call, flights: Flight[], source: Tier): MaybePromise<unknown> {
   const { fenced, unfenced } = call.tiers;
-  return andThen(writeToEach(call, fenced, flights, source), () =>
-    writeToEach(call, unfenced, flights, source),
-  );
+  const committed = writeToEach(call, fenced, flights, source);
+  return andThen(committed, () => writeToEach(call, unfenced, flights, source));
 }
 
 function writeToEach(
@@ -90,33 +90,37 @@ function writeToEach(
 ): MaybePromise<unknown> {
   const isFromOutside = !source || source.copies.trustedUntil === Infinity;
   let written: MaybePromise<unknown>;
-  for (const tier of tiers) {
-    if (source && tier.index >= source.index) break;
-    const one = writeTo(call, tier, writesFor(call, tier, flights, !!source), isFromOutside);
+  for (let i = 0; i < tiers.length && tiers[i].index < (source?.index ?? Infinity); i++) {
+    const one = writeTo(call, tiers[i], writesFor(tiers[i], flights, !!source), isFromOutside);
     if (isThenable(one)) written = written ? Promise.all([written, one]) : one;
   }
   return written;
 }
 
-function writesFor(call: Call, tier: Tier, flights: Flight[], isCopy: boolean): IFlightWrite[] {
-  const writes: IFlightWrite[] = [];
+function writesFor(tier: Tier, flights: Flight[], isCopy: boolean): IFlightWrite[] {
+  let writes: IFlightWrite[] | undefined;
   try {
     for (const flight of flights) {
-      const rebuiltFrom = tier.storage.isInProcess
-        ? undefined
-        : (flight.entry as IFoundEntry).rebuiltFrom;
-      const given = rebuiltFrom ? amended(flight.toWrite!, rebuiltFrom) : flight.toWrite!;
-      const notAfter = isCopy ? flight.servedUntil : Infinity;
-      const entry = flight.isCurrent(given) && entryFor(tier, given, call.site.settings, notAfter);
-      const lease = flight.leases?.[tier.index];
+      const { call, key, toWrite, leases } = flight;
+      const { rebuiltFrom } = flight.entry as IFoundEntry;
+      if (!toWrite || !flight.isCurrent(toWrite)) continue;
+      const given =
+        rebuiltFrom && !tier.storage.isInProcess ? amended(toWrite, rebuiltFrom) : toWrite;
+      const entry = entryFor(
+        tier,
+        given,
+        call.site.settings,
+        isCopy ? flight.servedUntil : Infinity,
+      );
+      const lease = leases?.[tier.index];
       if (entry)
-        writes.push({ flight, key: flight.key, entry, lease, pins: call.pins?.[tier.index] });
+        writes = appended(writes, { flight, key, entry, lease, pins: call.pins?.[tier.index] });
     }
   } catch (error) {
     // A nested strategy's `ttl` or `cacheIf` function has thrown.
     tier.report('write', error);
   }
-  return writes;
+  return writes ?? [];
 }
 
 /** Writes to one tier on behalf of flights. A fenced one revokes those that it refuses. */
@@ -145,7 +149,7 @@ export function writeTo(
       attempt(() => write(tier, writes, context), report),
     );
   }
-  const leased = writes.filter(({ lease, entry, pins }) => lease && (pins || !entry!.dependsOn));
+  const leased = writes.every(isLeased) ? writes : writes.filter(isLeased);
   if (leased.length === 0) return undefined;
   const lastEarlyCall = counts.calls;
   return budget.send(
@@ -159,3 +163,6 @@ export function writeTo(
     ),
   );
 }
+
+const isLeased = ({ lease, entry, pins }: IFlightWrite): unknown =>
+  lease && (pins || !entry!.dependsOn);

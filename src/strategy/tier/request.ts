@@ -8,9 +8,9 @@ export interface IRequest<T, R = T> {
   readonly access: Access;
   /** Without one, `send` sees to that itself. */
   readonly deadline: Deadline | undefined;
-  readonly send: () => MaybePromise<T>;
+  send(): MaybePromise<T>;
   /** Makes the result of the storage's answer, under the same deadline. */
-  readonly finish?: (answer: T) => MaybePromise<R>;
+  finish?(answer: T, now: number): MaybePromise<R>;
   /** The deadline starts only once this has resolved. */
   readonly notBefore?: Promise<unknown>;
 }
@@ -25,17 +25,20 @@ export function request<T, R = T>(
   onWaited?: OnWaited,
 ): MaybePromise<R> {
   const { access } = asked;
-  let { finish } = asked;
+  let isFinished = !asked.finish;
   breaker.assertAllows(access);
   let result: MaybePromise<unknown>;
   try {
     result = asked.send();
-    if (finish && !isThenable(result)) [result, finish] = [finish(result as T), undefined];
+    if (!isFinished && !isThenable(result)) {
+      isFinished = true;
+      result = asked.finish!(result as T, Date.now());
+    }
   } catch (error) {
     breaker.failed(access, error);
     throw error;
   }
-  if (isThenable(result)) return new Wait(breaker, asked, finish, onWaited).for(result);
+  if (isThenable(result)) return new Wait(breaker, asked, isFinished, onWaited).for(result);
   breaker.succeeded(access);
   return result as R;
 }
@@ -50,7 +53,7 @@ class Wait<T, R> implements IWait {
   constructor(
     private readonly breaker: Breaker,
     private readonly asked: IRequest<T, R>,
-    private finish: IRequest<T, R>['finish'],
+    private isFinished: boolean,
     private readonly onWaited: OnWaited | undefined,
   ) {}
 
@@ -59,39 +62,32 @@ class Wait<T, R> implements IWait {
     const result = new Promise<R>((resolve) => (this.resolve = resolve));
     if (notBefore) void notBefore.then(() => this.resolve && deadline?.start(this, Date.now()));
     else deadline?.start(this, this.sentAt);
-    this.follow(answer);
+    answer.then(this.onAnswer, this.fail);
     return result;
   }
 
-  fail(error: unknown): void {
+  readonly fail = (error: unknown): void => {
     const resolve = this.end();
     if (!resolve) return;
     this.breaker.failed(this.asked.access, error, this.asked.deadline?.ms ?? Infinity);
     this.onWaited?.(Date.now() - this.sentAt, { error });
     resolve(this.onWaited ? (undefined as R) : Promise.reject(error));
-  }
+  };
 
-  private follow(answer: Promise<unknown>): void {
-    answer.then(
-      (value) => this.onAnswer(value),
-      (error: unknown) => this.fail(error),
-    );
-  }
-
-  private onAnswer(answer: unknown): void {
-    const { finish } = this;
+  private readonly onAnswer = (answer: unknown): void => {
     if (!this.resolve) return;
-    this.finish = undefined;
+    const now = Date.now();
     try {
-      const result = finish ? finish(answer as T) : answer;
-      if (isThenable(result)) return this.follow(result);
+      const result = this.isFinished ? answer : this.asked.finish!(answer as T, now);
+      this.isFinished = true;
+      if (isThenable(result)) return void result.then(this.onAnswer, this.fail);
       this.breaker.succeeded(this.asked.access);
-      this.onWaited?.(Date.now() - this.sentAt);
+      this.onWaited?.(now - this.sentAt);
       this.end()!(result as R);
     } catch (error) {
       this.fail(error);
     }
-  }
+  };
 
   private end(): Wait<T, R>['resolve'] {
     const { resolve } = this;

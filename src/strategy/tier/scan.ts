@@ -3,7 +3,7 @@ import { inBatches } from '../../support/collections.js';
 import { andThen, ignore, type MaybePromise } from '../../support/maybe-async.js';
 import type { IFoundEntry } from '../model/entry.js';
 import { toStoredKey, toUserKey } from '../model/key-space.js';
-import { reading } from './read.js';
+import { Reading } from './read.js';
 import { request } from './request.js';
 import type { Tier } from './tier.js';
 
@@ -53,7 +53,7 @@ export function select(
     .map((key) => key.slice(tier.space.length))
     .filter((key) => toUserKey(space, key)?.startsWith(prefix));
   if (keys.length === 0) return keys;
-  return andThen(request(tier.guard.breaker, reading(tier, keys)), (found) =>
+  return andThen(request(tier.guard.breaker, new Reading(tier, keys)), (found) =>
     keys.filter((_, i) => found[i] && filter(found[i])),
   );
 }

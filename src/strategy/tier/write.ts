@@ -55,15 +55,14 @@ export function write(
   const { settings, isInvalidation } = context;
   const { passThrough, isLazy } = settings;
   const now = Date.now();
-  const writes: PinnedWrite[] = [];
+  const writes = wanted.map((one) => toWrite(tier, one, isLazy, now));
   let needsStamps = false;
-  for (const one of wanted) {
-    const { entry } = one;
-    const made = toWrite(tier, one, isLazy, now);
-    writes.push(made);
+  for (let i = 0; i < wanted.length; i++) {
+    const { key, entry } = wanted[i];
     if (!entry) continue;
-    if (context.isFromOutside) copies.noteFresh(one.key, steadyTime(now));
-    needsStamps ||= !isBare && versionKeysOf(made.key, entry, versions.coversNamespaces).length > 0;
+    if (context.isFromOutside) copies.noteFresh(key, steadyTime(now));
+    needsStamps ||=
+      !isBare && versionKeysOf(writes[i].key, entry, versions.coversNamespaces).length > 0;
   }
   // The usual write to memory, with no order to keep and nothing to stamp.
   const isPlain = writes.length === 1 && !isInvalidation && !needsStamps && isLazy;

@@ -2,6 +2,7 @@ import type { Send } from '../clients/driver.js';
 import { Script } from '../connection/script.js';
 import type { ICommand } from './command.js';
 import type { Queue } from './queue.js';
+import { decodeEach } from './values.js';
 
 const LIVES = new Script(
   { keys: ['names[]'], args: [] },
@@ -12,8 +13,8 @@ return left`,
 
 const itself = (key: string): string => key;
 
-/** The bytes under each key. MGET answers `null` for a key of another type too. */
-export const readBytes: ICommand<string, Buffer | null> = {
+/** MGET answers `null` for a key of another type too. */
+const readBytes: ICommand<string, Buffer | null> = {
   needsConnection: true,
   chunkSize: 1000,
   keyOf: itself,
@@ -26,6 +27,13 @@ export const readBytes: ICommand<string, Buffer | null> = {
     ),
 };
 
+/** The value under each key. */
+export function readValues(queue: Queue, keys: string[]): Promise<unknown[]> {
+  return queue.addAndPick(readBytes, keys, (all, start) =>
+    decodeEach(queue.session, keys, all, start),
+  );
+}
+
 /** Each key's PTTL: -1 if it never expires, -2 if it is missing. */
 export const readLife: ICommand<string, number> = {
   needsConnection: true,
@@ -34,8 +42,7 @@ export const readLife: ICommand<string, number> = {
     const names = keys.map((key) => session.layout.nameOf(key));
     const stepwise = (send: Send): Promise<number[]> =>
       Promise.all(names.map((name) => send('pttl', [name]) as Promise<number>));
-    const plain = (): Promise<number[]> =>
-      stepwise((command, args) => session.send(command, args, slot));
+    const plain = (): Promise<number[]> => stepwise(session.sendTo(slot));
     return session.run(LIVES, { names }, { slot, plain, stepwise });
   },
 };

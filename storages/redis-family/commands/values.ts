@@ -1,5 +1,8 @@
 // How values and their lifetimes are handed to Redis, in scripts and without.
+import type { ICoordinatedWrite } from '../../../src/storage/coordinator.js';
+import { isObject } from '../../../src/support/collections.js';
 import type { Argument, Send } from '../clients/driver.js';
+import type { Session } from '../connection/session.js';
 
 /** A value on its way to Redis. */
 export interface IEncodedWrite {
@@ -11,6 +14,36 @@ export interface IEncodedWrite {
   lifetime: number;
   /** The key holds a tag's version. */
   isTag?: boolean;
+}
+
+/** A value that is refused becomes a delete, so that the old one does not stand in for it. */
+export function encode(
+  { serializer, settings, problems }: Session,
+  { key, content, isTag, lifetime = settings.maxAge || Infinity }: ICoordinatedWrite,
+  refusals: Pick<Session['problems'], 'report'> = problems,
+): IEncodedWrite {
+  let data: string | Uint8Array | undefined;
+  try {
+    if (content !== undefined && lifetime > 0) data = serializer.encode(key, content);
+  } catch (error) {
+    refusals.report(error as Error);
+  }
+  // The clients send a plain Uint8Array as the text "1,2,3".
+  if (typeof data === 'object') data = Buffer.from(data.buffer, data.byteOffset, data.length);
+  return { key, data: data as Argument | undefined, lifetime, isTag };
+}
+
+/** The value of each key, whose replies stand in `replies` from `start` on. Only bytes are one. */
+export function decodeEach(
+  { serializer, problems }: Session,
+  keys: string[],
+  replies: (Buffer | number | null)[],
+  start: number,
+): unknown[] {
+  return keys.map((key, index) => {
+    const data = replies[start + index];
+    return isObject(data) ? serializer.decodeOrReport(key, data, problems) : undefined;
+  });
 }
 
 /**

@@ -81,9 +81,7 @@ function sendWrites(
   const { layout } = session;
   const { channel } = layout;
   const values = writes.map(({ key }) => layout.nameOf(key));
-  const doomed: string[] = [];
-  for (const { key } of writes)
-    doomed.push(layout.sideNameOf('lease', key, slot), layout.sideNameOf('lock', key, slot));
+  const doomed = leasesAndLocksOf(session, writes, slot);
   const call = {
     slot,
     plain: () => writeWithoutScript(session, writes, message, slot),
@@ -114,11 +112,8 @@ export async function writeWithoutScript(
   oneByOne?: Send,
 ): Promise<string[]> {
   const { layout } = session;
-  const send: Send = oneByOne ?? ((command, args) => session.send(command, args, slot));
-  const sideNames = writes.flatMap(({ key }) => [
-    layout.sideNameOf('lease', key, slot),
-    layout.sideNameOf('lock', key, slot),
-  ]);
+  const send = oneByOne ?? session.sendTo(slot);
+  const sideNames = leasesAndLocksOf(session, writes, slot);
   const ended = oneByOne
     ? await Promise.all(sideNames.map((name) => send('unlink', [name])))
     : send('unlink', sideNames);
@@ -127,6 +122,10 @@ export async function writeWithoutScript(
   if (message) await publish(session, message);
   await Promise.all(replies);
   return [''];
+}
+
+function leasesAndLocksOf({ layout }: Session, writes: IEncodedWrite[], slot?: number): string[] {
+  return layout.sideNamesOf('lease', writes, slot).concat(layout.sideNamesOf('lock', writes, slot));
 }
 
 /** Removes Redis keys by name. */

@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
-import { getOrCreate } from '../../../src/support/collections.js';
 import type { Argument } from '../clients/driver.js';
 
 type Value = string | number;
 
 /**
- * An input whose name ends in `[]` is a list. Any other is one value, or `nil` if it is left out.
+ * An input whose name ends in `[]` is a list. Any other is one value, or false if it is left out.
  * Only `data` may be bytes.
  */
 export type Inputs<Name extends string> = {
@@ -15,9 +14,9 @@ export type Inputs<Name extends string> = {
 };
 
 /** What a script takes, by the names that its body uses. */
-interface ISignature<Key, Arg> {
-  keys: Key[];
-  args: Arg[];
+interface ISignature<Name> {
+  keys: Name[];
+  args: Name[];
   /**
    * It is safe even if commands that were sent after it run first. Only such a script is sent by its
    * hash, since a server that has lost its scripts makes it run late.
@@ -25,43 +24,45 @@ interface ISignature<Key, Arg> {
   mayRunLate?: boolean;
 }
 
-/** The line that names a key or a list of them. `at` says where in KEYS each one ends. */
-function declareKeys(name: string, index: number): string {
-  const [from, to] = [`at[${index + 1}]`, `at[${index + 2}]`];
-  return name.endsWith('[]')
-    ? `local ${name.slice(0, -2)} = {unpack(KEYS, ${from} + 1, ${to})}\n`
-    : `local ${name} = ${from} < ${to} and KEYS[${to}] or nil\n`;
-}
+const inputOf = (text: string): { name: string; isList: boolean } => ({
+  name: text.replace('[]', ''),
+  isList: text.endsWith('[]'),
+});
 
 /** These would have to be escaped, so each is an argument of its own. */
 const isRaw = (name: string): boolean => name === 'data' || name === 'message';
 
-/** The others travel as one JSON object, which costs both ends less than an argument for each item. */
-function declareArgument(name: string): string {
-  return name.endsWith('[]')
-    ? `local ${name.slice(0, -2)} = input.${name.slice(0, -2)} or NONE\n`
-    : `local ${name} = input.${name}\n`;
-}
-
-/** A Lua script that is given its KEYS and ARGV by name. */
+/**
+ * A Lua script that is given its inputs by name. Its first argument is one JSON array, which costs both
+ * ends less than an argument for each item: where in KEYS each key or list ends, and then the other inputs.
+ */
 export class Script<Name extends string> {
   readonly lua: string;
   readonly mayRunLate: boolean;
-  private readonly keys: string[];
-  private readonly args: string[];
+  private readonly keys: ReturnType<typeof inputOf>[];
+  private readonly args: ReturnType<typeof inputOf>[];
   private readonly raw: string[];
   private sha: string | undefined;
 
-  constructor({ keys, args, mayRunLate = false }: ISignature<Name, Name>, body: string) {
-    [this.raw, args] = [args.filter(isRaw), args.filter((name) => !isRaw(name))];
-    this.lua =
-      'local input, NONE = cjson.decode(ARGV[1]), {}\nlocal at = input.at\n' +
-      keys.map(declareKeys).join('') +
-      args.map(declareArgument).join('') +
-      this.raw.map((name, index) => `local ${name} = ARGV[${index + 2}]\n`).join('') +
-      body;
+  constructor({ keys, args, mayRunLate = false }: ISignature<Name>, body: string) {
     this.mayRunLate = mayRunLate;
-    [this.keys, this.args] = [keys, args].map((names) => names.map((it) => it.replace('[]', '')));
+    this.keys = keys.map(inputOf);
+    this.args = args.filter((name) => !isRaw(name)).map(inputOf);
+    this.raw = args.filter(isRaw);
+    this.lua = [
+      'local input, NONE = cjson.decode(ARGV[1]), {}',
+      ...this.keys.map(({ name, isList }, index) => {
+        const [from, to] = [`input[${index + 1}]`, `input[${index + 2}]`];
+        const found = isList ? `{unpack(KEYS, ${from} + 1, ${to})} or NONE` : `KEYS[${to}]`;
+        return `local ${name} = ${from} < ${to} and ${found}`;
+      }),
+      ...this.args.map(
+        ({ name, isList }, index) =>
+          `local ${name} = input[${keys.length + index + 2}]${isList ? ' or NONE' : ''}`,
+      ),
+      ...this.raw.map((name, index) => `local ${name} = ARGV[${index + 2}]`),
+      body,
+    ].join('\n');
   }
 
   get hash(): string {
@@ -70,20 +71,19 @@ export class Script<Name extends string> {
 
   /** The arguments of EVAL. A proxy sends the script to the shard of `anchor`, if that is given. */
   argumentsFor(inputs: Inputs<Name>, anchor?: string): Argument[] {
+    const given = inputs as Record<string, string | string[] | undefined>;
     const all: Argument[] = anchor === undefined ? [this.lua, ''] : [this.lua, '', anchor];
-    const given = inputs as Record<string, Value | Value[] | Buffer | undefined>;
-    const at = [all.length - 2];
-    for (const name of this.keys) {
-      const keys = given[name] as string | string[] | undefined;
+    const input: unknown[] = [all.length - 2];
+    for (const { name } of this.keys) {
+      const keys = given[name];
       if (typeof keys === 'string') all.push(keys);
       else if (keys) for (const key of keys) all.push(key);
-      at.push(all.length - 2);
+      input.push(all.length - 2);
     }
     all[1] = String(all.length - 2);
-    const input: typeof given = { at };
-    for (const name of this.args) {
+    for (const { name, isList } of this.args) {
       const value = given[name];
-      if (!Array.isArray(value) || value.length > 0) input[name] = value;
+      input.push(value === undefined || (isList && value.length === 0) ? false : value);
     }
     all.push(toJson(input));
     for (const name of this.raw) all.push(given[name] as Argument);
@@ -109,11 +109,13 @@ export class ScriptHashes {
   areRefused = false;
   /** How many scripts have had to be sent again, and so have run behind later commands. */
   lateRuns = 0;
-  private readonly counts = new Map<object, { sent: number }>();
+  private readonly counts = new Map<object, number>();
 
   /** Counts a use of `script`, and tells whether its hash will do. */
   mayUse(script: Script<string>): boolean {
     if (!script.mayRunLate || this.areRefused) return false;
-    return getOrCreate(this.counts, script, () => ({ sent: 0 })).sent++ >= SENT_WHOLE;
+    const sent = this.counts.get(script) ?? 0;
+    if (sent < SENT_WHOLE) this.counts.set(script, sent + 1);
+    return sent === SENT_WHOLE;
   }
 }

@@ -1,3 +1,4 @@
+import type { Serializer } from '../../../src/codec/serializer.js';
 import type { Problems } from '../../../src/storage/problems.js';
 import { messageOf } from '../../../src/support/errors.js';
 import { ignore } from '../../../src/support/maybe-async.js';
@@ -59,6 +60,7 @@ export class Session {
     readonly link: Link,
     readonly settings: ISettings,
     readonly problems: Problems,
+    readonly serializer: Serializer,
   ) {
     if (link.driver.isMock) this.lacks.add('scripts');
     this.layout = new KeyLayout(link.driver, settings.keyPrefix, () => this.isSpread);
@@ -111,6 +113,11 @@ export class Session {
     return link.keyless.send(command, args, () =>
       link.send(command, args, slot, asBytes),
     ) as Promise<R>;
+  }
+
+  /** `send`, for the primary of `slot`. */
+  sendTo(slot: number | undefined): Send {
+    return (command, args, asBytes) => this.send(command, args, slot, asBytes);
   }
 
   /** Sends a plain read, which must be redone if a script ahead of it has to be. */

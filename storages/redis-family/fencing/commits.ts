@@ -1,6 +1,5 @@
 // The ways in which a lease ends: its load is stored, given up, or written as an invalidation.
 import { getOrCreate } from '../../../src/support/collections.js';
-import type { Send } from '../clients/driver.js';
 import type { ICommand } from '../commands/command.js';
 import { ANNOUNCE, keysMessage } from '../commands/messages.js';
 import {
@@ -14,7 +13,7 @@ import {
 import { writeWithoutScript } from '../commands/writes.js';
 import { Script } from '../connection/script.js';
 import type { Session } from '../connection/session.js';
-import { IS_SWEPT, LEASE_LIFE_MS, sideNames, sweepInputs, type ITicket } from './leases.js';
+import { IS_SWEPT, LEASE_LIFE_MS, sweepInputs, type ITicket } from './leases.js';
 import { IS_CLEAN } from './watch.js';
 
 /** Long enough for every waiter's next poll to find that a lock is free. */
@@ -110,7 +109,7 @@ export const endLeases: ICommand<IEnding, number> = {
       locks.push(layout.sideNameOf('lock', key, slot));
       lockers.push(index + 1);
     });
-    const leases = sideNames(session, 'lease', endings, slot);
+    const leases = layout.sideNamesOf('lease', endings, slot);
     const { watchers, tagKeys, checked } =
       !isSpread && endings.some(({ tags }) => tags) ? tagChecks(endings) : NO_CHECKS;
     const watch = watchers.length > 0 ? layout.watchName : undefined;
@@ -166,8 +165,7 @@ function tagChecks(endings: IEnding[]): TagChecks {
 
 async function endUnfenced(session: Session, item: IEnding, slot?: number): Promise<number> {
   if (item.isRelease) return Verdict.kept;
-  const send: Send = (command, args) => session.send(command, args, slot);
-  await writePlainly(send, session.layout.nameOf(item.key), item);
+  await writePlainly(session.sendTo(slot), session.layout.nameOf(item.key), item);
   return Verdict.stored;
 }
 

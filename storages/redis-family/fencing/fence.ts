@@ -3,7 +3,7 @@ import { andThen, ignore, type MaybePromise } from '../../../src/support/maybe-a
 import { randomId } from '../../../src/support/random-id.js';
 import type { ICommand } from '../commands/command.js';
 import type { Queue } from '../commands/queue.js';
-import type { IEncodedWrite } from '../commands/values.js';
+import { decodeEach, encode } from '../commands/values.js';
 import {
   endLeases,
   releaseLeases,
@@ -28,15 +28,6 @@ export interface IPing {
   wait(): MaybePromise<boolean>;
 }
 
-/** What a fence needs of its storage. */
-export interface IFenceHost {
-  /** The write as it goes to Redis. */
-  encode(write: IFencedWrite): IEncodedWrite;
-  decode(key: string, data: Buffer): unknown;
-  /** A ping behind all that is queued, if there is a subscription to hear it. */
-  ping(): IPing | undefined;
-}
-
 type Leases = (ILease | undefined)[];
 
 /** Leases from start to end, with the locks, watches and pings that go with them. */
@@ -46,7 +37,8 @@ export class Fence {
 
   constructor(
     private readonly queue: Queue,
-    private readonly host: IFenceHost,
+    /** Gives a ping behind all that is queued, if there is a subscription to hear it. */
+    private readonly ping: () => IPing | undefined,
   ) {
     this.locks = new LockKeeper(queue);
   }
@@ -61,13 +53,10 @@ export class Fence {
     keys: string[],
     request: ILeaseRequest,
   ): Promise<{ values: unknown[]; leases: Leases }> {
-    return this.take(readOrLease, keys, request, (leases, answers, start) => {
-      const values = keys.map((key, index) => {
-        const answer = answers[start + index];
-        return typeof answer === 'object' ? this.host.decode(key, answer) : undefined;
-      });
-      return { values, leases };
-    });
+    return this.take(readOrLease, keys, request, (leases, answers, start) => ({
+      values: decodeEach(this.queue.session, keys, answers, start),
+      leases,
+    }));
   }
 
   /** See `IFencing.commit`. */
@@ -94,7 +83,7 @@ export class Fence {
     sender: string | undefined,
     send: (writes: IReplacement[]) => Promise<T>,
   ): Promise<T> {
-    const encoded = writes.map((write) => this.host.encode(write));
+    const encoded = writes.map((write) => encode(this.queue.session, write));
     const checked = writes.some(isWatched) ? this.areTagsClean(writes).catch(() => []) : undefined;
     return andThen<boolean[] | undefined, T>(checked, (clean) =>
       send(
@@ -125,7 +114,7 @@ export class Fence {
     { lock, watchTags, catchUp, isReload }: ILeaseRequest,
     finish: (leases: Leases, answers: LeaseAnswer[], start: number) => T,
   ): Promise<T> {
-    const { queue, host } = this;
+    const { queue } = this;
     const watch = watchTags && keys.length > 0 ? this.joinWatch(keys.length) : undefined;
     const tickets = keys.map((key): IHeldLease => {
       const token = isReload ? RELOAD_MARK + randomId() : randomId();
@@ -134,14 +123,14 @@ export class Fence {
     // One server keeps the order, so the ping can travel right behind the leases.
     const { hashes } = queue.session.link;
     const { lateRuns } = hashes;
-    const early = catchUp && !queue.session.isSpread ? host.ping() : undefined;
+    const early = catchUp && !queue.session.isSpread ? this.ping() : undefined;
     const pick = (answers: LeaseAnswer[], start: number): MaybePromise<T> => {
       const leases = tickets.map((ticket, index) => this.accept(ticket, answers[start + index]));
       if (!(catchUp || watch?.state === 'starting') || !leases.some(Boolean))
         return finish(leases, answers, start);
       const isHeard = andThen(watch?.state === 'starting' ? watch.whenSettled() : undefined, () => {
         const isInOrder = !queue.session.isSpread && hashes.lateRuns === lateRuns;
-        return !catchUp || ((isInOrder ? early : host.ping())?.wait() ?? true);
+        return !catchUp || ((isInOrder ? early : this.ping())?.wait() ?? true);
       });
       return andThen(isHeard, (hasCaughtUp) => {
         if (!hasCaughtUp) for (const ticket of tickets) ticket.isBehind = true;
@@ -171,7 +160,7 @@ export class Fence {
   }
 
   private endingOf(write: IFencedWrite, checksTags: boolean): IEnding {
-    const { key, data, lifetime } = this.host.encode(write);
+    const { key, data, lifetime } = encode(this.queue.session, write);
     const ticket = write.lease as IHeldLease;
     const watch = checksTags && isWatched(write) ? ticket.watch : undefined;
     if (watch && watch.state !== 'running') return releaseOf(ticket);

@@ -69,59 +69,42 @@ const LEASE = new Script(
   return grant
 end
 local answers = values[1] and redis.call('mget', unpack(values)) or {}
-for i = 1, #tokens do
-  if not values[1] then answers[i] = take(leases[i], locks[i], tokens[i])
-  elseif not answers[i] then
-    -- A server that takes no writes must still answer the read.
-    local isTaken, grant = pcall(take, leases[i], locks[i], tokens[i])
-    answers[i] = isTaken and grant or ${Grant.denied}
-  end
+local function takeMissing()
+  for i = 1, #tokens do answers[i] = answers[i] or take(leases[i], locks[i], tokens[i]) end
 end
+-- A server that takes no writes must still answer the read.
+if values[1] then pcall(takeMissing) else takeMissing() end
 return answers`,
 );
 
 const keyOf = ({ key }: ITicket): string => key;
 const tokenOf = ({ token }: ITicket): string => token;
 
-/** The name of each ticket's leases or lock. */
-export function sideNames(
-  { layout }: Session,
-  kind: 'lease' | 'lock',
-  tickets: { key: string }[],
-  slot?: number,
-): string[] {
-  return tickets.map(({ key }) => layout.sideNameOf(kind, key, slot));
-}
-
-/** The bytes that were found under a key, or else a `Grant`. */
-export type LeaseAnswer = Buffer | number;
+/** The bytes that were found under a key, or else a `Grant`. `null` denies too. */
+export type LeaseAnswer = Buffer | number | null;
 
 function leasing(reads: boolean, withLocks: boolean): ICommand<ITicket, LeaseAnswer> {
   return {
     needsConnection: true,
     keyOf,
     send(session, tickets, slot) {
-      const values = reads ? tickets.map(({ key }) => session.layout.nameOf(key)) : [];
-      const leases = sideNames(session, 'lease', tickets, slot);
-      const locks = withLocks ? sideNames(session, 'lock', tickets, slot) : [];
+      const { layout } = session;
+      const values = reads ? tickets.map(({ key }) => layout.nameOf(key)) : [];
+      const leases = layout.sideNamesOf('lease', tickets, slot);
+      const locks = withLocks ? layout.sideNamesOf('lock', tickets, slot) : [];
       const { sweeps, leaseLead } = sweepInputs(session);
-      const answer = async (found: unknown, otherwise: number): Promise<LeaseAnswer[]> =>
-        ((await found) as (Buffer | null)[]).flat().map((data) => data ?? otherwise);
-      const readEach = (send: Send): Promise<LeaseAnswer[]> =>
-        answer(Promise.all(values.map((name) => send('mget', [name], true))), Grant.denied);
+      const plain = async (): Promise<LeaseAnswer[]> => {
+        const found = reads ? await session.send<LeaseAnswer[]>('mget', values, slot, true) : [];
+        return tickets.map((_, index) => found[index] ?? Grant.lease);
+      };
+      const readEach = async (send: Send): Promise<LeaseAnswer[]> =>
+        (
+          await Promise.all(values.map((name) => send('mget', [name], true)))
+        ).flat() as LeaseAnswer[];
       return session.run(
         LEASE,
         { values, leases, locks, sweeps, tokens: tickets.map(tokenOf), leaseLead },
-        {
-          slot,
-          asBytes: reads,
-          plain: () =>
-            answer(
-              reads ? session.send('mget', values, slot, true) : tickets.map(() => null),
-              Grant.lease,
-            ),
-          stepwise: reads ? readEach : undefined,
-        },
+        { slot, asBytes: reads, plain, stepwise: reads ? readEach : undefined },
       );
     },
   };

@@ -2,7 +2,7 @@ import { backgroundTimer, type Cancel } from '../../../src/support/timers.js';
 import type { ICommand } from '../commands/command.js';
 import type { Queue } from '../commands/queue.js';
 import { Script } from '../connection/script.js';
-import { LEASE_LIFE_MS, LOCK_LIFE_MS, sideNames, type ITicket } from './leases.js';
+import { LEASE_LIFE_MS, LOCK_LIFE_MS, type ITicket } from './leases.js';
 
 const RENEW_EVERY_MS = LOCK_LIFE_MS / 3;
 
@@ -21,7 +21,7 @@ const renewLocks: ICommand<ITicket, number> = {
   keyOf: (ticket) => ticket.key,
   send(session, tickets, slot) {
     const inputs = {
-      locks: sideNames(session, 'lock', tickets, slot),
+      locks: session.layout.sideNamesOf('lock', tickets, slot),
       tokens: tickets.map(({ token }) => token),
     };
     return session.run(RENEW, inputs, { slot, plain: async () => tickets.map(() => 0) });

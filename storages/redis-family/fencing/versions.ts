@@ -4,13 +4,14 @@ import { versionedKeyOf } from '../../../src/storage/shapes.js';
 import { randomId } from '../../../src/support/random-id.js';
 import type { Send } from '../clients/driver.js';
 import type { ICommand } from '../commands/command.js';
+import type { Queue } from '../commands/queue.js';
 import { expiryArguments, lifeArgument, PUT } from '../commands/values.js';
 import { Script } from '../connection/script.js';
 import type { Session } from '../connection/session.js';
 import { distinct } from './distinct.js';
 
 /** A request for a version, to be kept for at least `lifetime` milliseconds. */
-export interface IClaim {
+interface IClaim {
   versionKey: string;
   lifetime: number;
 }
@@ -59,8 +60,7 @@ end
 return versions`,
 );
 
-/** Each version, made if it is missing. Its life is only ever lengthened. */
-export const claimVersions = distinct<IClaim, string>(
+const claiming = distinct<IClaim, string>(
   {
     keyOf: (claim) => keyOf(claim.versionKey),
     send(session, claims, slot) {
@@ -87,6 +87,12 @@ export const claimVersions = distinct<IClaim, string>(
   (claim) => claim.versionKey,
   (one, other) => (other.lifetime > one.lifetime ? other : one),
 );
+
+/** Each version, made if it is missing. Its life is only ever lengthened. */
+export function claimVersions(queue: Queue, keys: string[], lifetime: number): Promise<string[]> {
+  const claims = keys.map((versionKey) => ({ versionKey, lifetime }));
+  return queue.add(claiming, claims);
+}
 
 /** A race here can only lose a version early, which makes its entries misses. */
 async function claimPlainly(
@@ -130,5 +136,9 @@ const reading: ICommand<string, string | undefined> = {
   },
 };
 
+const readingOnce = distinct(reading, (versionKey) => versionKey);
+
 /** Each version, if there is one. */
-export const readVersions = distinct(reading, (versionKey) => versionKey);
+export function readVersions(queue: Queue, keys: string[]): Promise<(string | undefined)[]> {
+  return queue.add(readingOnce, keys);
+}
