@@ -90,6 +90,9 @@ export class Broadcast implements IListener {
     if (subscription !== this.joined) (this.joined = subscription).join(this);
     // Its last subscription ended with the client, so the copies from that time are in doubt.
     if (!isFirst && !followers.isEmpty) subscription.noteGap(followers);
-    this.gate = subscription.whenReadyFor(followers)?.then(() => (this.gate = undefined));
+    const gate = subscription.whenReadyFor(followers)?.then(() => {
+      if (this.gate === gate) this.gate = undefined;
+    });
+    this.gate = gate;
   }
 }

@@ -94,7 +94,7 @@ export class Subscriber {
   private open(): IConnection {
     const spare = this.link.connect({
       onLost: (error) => {
-        // The first SUBSCRIBE fails along with the connection, and finds out why.
+        // The first SUBSCRIBE is under way, and finds out why.
         if (!connection.hasWorked) connection.loss ??= error;
         else if (this.connection === connection) this.replace();
       },
@@ -116,6 +116,8 @@ export class Subscriber {
       );
       try {
         await send(connection.spare);
+        // iovalkey may get a command through after its login was refused, and then hangs up.
+        if (connection.loss) throw connection.loss;
         connection.hasWorked = true;
         if (isCurrent() && this.topics.has(topic)) topic.onSubscribed?.();
       } catch (error) {

@@ -76,19 +76,20 @@ export class Peers {
     });
     waiting.open++;
     roster.longest = Math.max(roster.longest, session.settings.grace);
-    // If the peers stay unknown, it waits the longest trust: by then each has heard or lapsed.
-    const lapses = await atMost(
+    // Without a roster it waits the longest trust: by then each peer has heard or lapsed.
+    const state = await atMost(
       roster.longest + MARGIN_MS,
-      new Promise<[string, number][]>((resolve) => {
-        this.findPeers(session, repeats, request, waiting.answers).then(resolve, ignore);
+      new Promise<IRosterState | undefined>((resolve) => {
+        this.sendRequest(session, repeats).then(resolve, ignore);
       }),
     );
-    const others = (lapses ?? []).filter(([peer]) => peer !== self);
-    await Promise.all(
-      others.map(([peer, at]) =>
-        waiting.answers.from(peer, request, Math.max(0, at - performance.now()) + MARGIN_MS),
-      ),
-    );
+    const { answers } = waiting;
+    const waits = Object.entries(state?.left ?? {})
+      .filter(([peer]) => peer !== self)
+      .map(([peer, ms]) => answers.from(peer, request, ms + MARGIN_MS));
+    if (state && state.youth > 0)
+      waits.push(atMost(state.youth + MARGIN_MS, awaitUnlisted(session, state, answers, request)));
+    await Promise.all(waits);
     if (--waiting.open > 0) return;
     waiting.stopReminding();
     this.waiting = undefined;
@@ -109,27 +110,6 @@ export class Peers {
   /** When it last sent a heartbeat that the roster keeps for `grace` or longer, or else 0. */
   heardAt(grace: number): number {
     return this.entered.life >= grace ? this.entered.at : 0;
-  }
-
-  /** Sends `request`, and resolves to each listed peer with the time at which it lapses. */
-  private async findPeers(
-    session: Session,
-    repeats: string[],
-    request: number,
-    answers: Answers,
-  ): Promise<[peer: string, at: number][]> {
-    const { left = {}, youth = 0 } = (await this.sendRequest(session, repeats)) ?? {};
-    const readAt = performance.now();
-    // A young roster may stand in for one that Redis evicted, and lack peers that still trust their
-    // copies. They are subscribed, though, so the request waits until as many are listed or have answered.
-    const listed = Object.keys(left).filter((peer) => peer !== UNKNOWN);
-    const strict = sideChannel(session.layout.channel, 'strict');
-    for (let wait = 1; performance.now() < readAt + youth; wait *= 2) {
-      const count = await countSubscribers(session, strict).catch(() => 0);
-      if (count <= new Set([...listed, ...answers.whoHeard(request)]).size) break;
-      await sleep(Math.min(wait, REMIND_AFTER_MS));
-    }
-    return Object.entries(left).map(([peer, ms]) => [peer, readAt + ms]);
   }
 
   private sendRequest(session: Session, repeats: string[]): Promise<IRosterState | undefined> {
@@ -154,5 +134,25 @@ export class Peers {
     const { heard } = this;
     this.heard = { epoch, turn: Number(turn) };
     if (heard && (heard.epoch !== epoch || this.heard.turn > heard.turn + step)) this.onGap();
+  }
+}
+
+/**
+ * A young roster may stand in for one that Redis evicted, and lack peers that still trust their
+ * copies. They are subscribed, though, so the request waits until as many are listed or have answered.
+ */
+async function awaitUnlisted(
+  session: Session,
+  { left, youth }: IRosterState,
+  answers: Answers,
+  request: number,
+): Promise<void> {
+  const end = performance.now() + youth;
+  const listed = Object.keys(left).filter((peer) => peer !== UNKNOWN);
+  const strict = sideChannel(session.layout.channel, 'strict');
+  for (let wait = 1; performance.now() < end; wait = Math.min(2 * wait, REMIND_AFTER_MS)) {
+    const count = await countSubscribers(session, strict).catch(() => 0);
+    if (count <= new Set([...listed, ...answers.whoHeard(request)]).size) return;
+    await sleep(wait);
   }
 }

@@ -250,6 +250,22 @@ describe.skipIf(!hasRedis).each(redisClients)('$name on a bad network', (kind) =
     await eventually(() => expect(log.gaps).toBe(1));
   });
 
+  test('so does one that is started again before the first has come up', async () => {
+    const { server, client, storage, log: first } = await behindProxy();
+    await storage.getItem('k');
+    first.leave();
+    // A subscriber copies the client's options, so from here on only it passes the second proxy.
+    const slow = await startProxy(server.port);
+    onTestFinished(() => slow.stop());
+    (client.raw.options.socket ?? client.raw.options).port = slow.port;
+    slow.hold();
+    follow(storage).leave();
+    const log = follow(storage);
+    await storage.getItem('k');
+    slow.release();
+    await eventually(() => expect(log.gaps).toBeGreaterThan(0));
+  });
+
   test('a silent subscription stops vouching for local copies, and is replaced', async () => {
     const { server, proxy, client, storage, log } = await behindProxy();
     // A subscriber copies the client's options, so from here on only it passes the second proxy.
