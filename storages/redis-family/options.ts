@@ -45,18 +45,18 @@ export interface IRedisFamilyOptions extends ISerializationOptions {
   mixedReleases?: boolean;
 }
 
+/** The options that are on or off, with their defaults. */
+const SWITCHES = {
+  ownsDatabase: false,
+  broadcast: true,
+  waitForPeers: false,
+  staleWhenCutOff: false,
+  sharded: false,
+  mixedReleases: true,
+};
+
 /** The options, checked and with defaults. Times are in milliseconds. */
-export interface ISettings {
-  maxAge: number;
-  keyPrefix: string;
-  ownsDatabase: boolean;
-  broadcast: boolean;
-  grace: number;
-  waitForPeers: boolean;
-  staleWhenCutOff: boolean;
-  sharded: boolean;
-  mixedReleases: boolean;
-}
+export type ISettings = typeof SWITCHES & { maxAge: number; keyPrefix: string; grace: number };
 
 /** What other caches call these options. */
 export const ALIASES = { maxAge: 'ttl stdTTL expire', sharded: 'proxy' };
@@ -65,13 +65,8 @@ export const ALIASES = { maxAge: 'ttl stdTTL expire', sharded: 'proxy' };
 export const OPTION_NAMES: readonly string[] = [
   'maxAge',
   'keyPrefix',
-  'ownsDatabase',
-  'broadcast',
   'broadcastTimeout',
-  'waitForPeers',
-  'staleWhenCutOff',
-  'sharded',
-  'mixedReleases',
+  ...Object.keys(SWITCHES),
   ...SERIALIZATION_OPTION_NAMES,
 ];
 
@@ -93,23 +88,16 @@ export function checkIsObject(options: unknown): void {
 export function settingsOf(options: IRedisFamilyOptions): ISettings {
   checkIsObject(options);
   const { maxAge = 86_400, broadcastTimeout = 5, keyPrefix = 'tiercache:' } = options;
-  const { ownsDatabase = false, broadcast = true, sharded = false } = options;
-  const { waitForPeers = false, staleWhenCutOff = false, mixedReleases = true } = options;
-  const switches = {
-    ownsDatabase,
-    broadcast,
-    waitForPeers,
-    staleWhenCutOff,
-    sharded,
-    mixedReleases,
-  };
   if (typeof keyPrefix !== 'string' || !isWellFormed(keyPrefix)) {
     throw invalidOption('keyPrefix', 'well-formed text', keyPrefix);
   }
-  for (const [name, value] of Object.entries(switches)) {
+  const switches = { ...SWITCHES };
+  for (const name of Object.keys(switches) as (keyof typeof switches)[]) {
+    const { [name]: value = switches[name] } = options;
     if (typeof value !== 'boolean') throw invalidOption(name, 'true or false', value);
+    switches[name] = value;
   }
-  if (waitForPeers && !broadcast) {
+  if (switches.waitForPeers && !switches.broadcast) {
     throw new TypeError('tiercache: waitForPeers needs the broadcast, but broadcast is false');
   }
   const age = parseDuration(maxAge, 'maxAge');

@@ -1,8 +1,14 @@
 import { getOrCreate } from '../../../src/support/collections.js';
 import { messageOf } from '../../../src/support/errors.js';
-import { parseAddress, type Argument, type IClusterMap, type INode } from './driver.js';
+import {
+  parseAddress,
+  type Argument,
+  type IClusterMap,
+  type IDriver,
+  type INode,
+} from './driver.js';
 import { sendTo } from './node-redis-send.js';
-import type { ICommon, INodeClient, IRouting } from './node-redis-types.js';
+import type { ICommon, INodeClient, Model } from './node-redis-types.js';
 import { saltFor } from '../slots.js';
 
 type AddressMap = Record<string, object> | ((address: string) => object | undefined);
@@ -53,7 +59,8 @@ async function refresh(
   await cluster.sendCommand(saltFor(itsSlot), false, probe, {});
 }
 
-function mapOf(cluster: ICluster): IClusterMap {
+/** What `cluster` knows of its primaries. */
+export function mapOf(cluster: ICluster): IClusterMap {
   const nodes = new WeakMap<IClusterNode, INode>();
   const wrap = (node: IClusterNode): INode => ({
     address: node.address,
@@ -76,25 +83,22 @@ function mapOf(cluster: ICluster): IClusterMap {
   };
 }
 
-/** How commands reach the primaries of `cluster`. */
-export function clusterRouting(cluster: ICluster): IRouting {
-  return {
-    status() {
-      if (!cluster.isOpen) return 'ended';
-      const { masters } = cluster;
-      if (masters.length === 0 || cluster.isReady === false) return 'connecting';
-      return masters.every(isDown) ? 'reconnecting' : 'ready';
-    },
-    route: mapOf(cluster),
-    async modelFor(address = '') {
-      const known = cluster.nodeByAddress.get(address);
-      const model = await cluster.nodeClient(
-        known ?? cluster.masters.find((it) => it.client) ?? cluster.masters[0],
-      );
-      if (known) return { model };
-      const map = cluster._options?.nodeAddressMap;
-      const mapped = typeof map === 'function' ? map(address) : map?.[address];
-      return { model, socket: mapped ?? parseAddress(address) };
-    },
-  };
+/** A Cluster is reconnecting only when every primary is down. */
+export function statusOf(cluster: ICluster): ReturnType<IDriver['status']> {
+  if (!cluster.isOpen) return 'ended';
+  const { masters } = cluster;
+  if (masters.length === 0 || cluster.isReady === false) return 'connecting';
+  return masters.every(isDown) ? 'reconnecting' : 'ready';
+}
+
+/** The model for a spare connection to `address`. */
+export async function modelAt(cluster: ICluster, address = ''): Model {
+  const known = cluster.nodeByAddress.get(address);
+  const model = await cluster.nodeClient(
+    known ?? cluster.masters.find((it) => it.client) ?? cluster.masters[0],
+  );
+  if (known) return { model };
+  const map = cluster._options?.nodeAddressMap;
+  const mapped = typeof map === 'function' ? map(address) : map?.[address];
+  return { model, socket: mapped ?? parseAddress(address) };
 }

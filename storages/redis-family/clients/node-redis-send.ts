@@ -1,7 +1,7 @@
 import { warnOnce } from '../../../src/storage/warn-once.js';
 import { isFakeTimer } from '../../../src/support/end-of-tick.js';
 import type { Send } from './driver.js';
-import type { ICommon, INodeClient, RawSend } from './node-redis-types.js';
+import type { ICommon, INodeClient } from './node-redis-types.js';
 
 // Version 4 reads the first option and later ones the second; 36 is the RESP type of a bulk string.
 const AS_BYTES = { returnBuffers: true, typeMapping: { 36: Buffer } };
@@ -14,7 +14,7 @@ const NEEDS_SET_IMMEDIATE =
   "doNotFake: ['setImmediate']), or use `ioredis-mock` with RedisIOStorage";
 
 /** Sends with `raw`, and overrides the form of replies that `client` was set up with. */
-export function sendWith(client: ICommon, raw: RawSend): Send {
+export function sendWith(client: ICommon, raw: INodeClient['sendCommand']): Send {
   return (command, args, asBytes) => {
     if (isFakeTimer(setImmediate)) warnOnce(NEEDS_SET_IMMEDIATE);
     return raw(

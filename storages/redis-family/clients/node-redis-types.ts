@@ -1,4 +1,4 @@
-import type { Argument, IDriver, IEmitter } from './driver.js';
+import type { Argument, IEmitter } from './driver.js';
 
 /** What the clients of every topology have. */
 export interface ICommon extends IEmitter {
@@ -28,13 +28,5 @@ export interface INodeClient extends ICommon {
   disconnect(): Promise<void>;
 }
 
-/** Sends a command with the options that `sendCommand` takes. */
-export type RawSend = (args: Argument[], options: object) => Promise<unknown>;
-
-/** What differs between the three topologies. */
-export interface IRouting {
-  status?: IDriver['status'];
-  route: IDriver['route'];
-  /** A client whose credentials and TLS a spare connection copies, and its address if that differs. */
-  modelFor(address: string | undefined): Promise<{ model: INodeClient; socket?: object }>;
-}
+/** A client whose credentials and TLS a spare connection copies, and its address if that differs. */
+export type Model = Promise<{ model: INodeClient; socket?: object }>;

@@ -2,9 +2,9 @@ import { attempt, ignore } from '../../../src/support/maybe-async.js';
 import type { Argument, IDriver, ISpareConnection, Send, ISpareEvents } from './driver.js';
 import type { IClientKind } from './driver.js';
 import { isReply } from '../errors.js';
-import { clusterRouting, type ICluster } from './node-redis-cluster.js';
+import { mapOf, modelAt, statusOf, type ICluster } from './node-redis-cluster.js';
 import { sendTo, sendWith } from './node-redis-send.js';
-import type { ICommon, INodeClient, IRouting } from './node-redis-types.js';
+import type { ICommon, INodeClient, Model } from './node-redis-types.js';
 
 /** What `createClient`, `createCluster` or `createSentinel` of node-redis 4, 5 or 6 returns. */
 export interface INodeRedisClient {
@@ -27,27 +27,11 @@ export function destroyClient(client: INodeClient): void {
   void attempt(() => (client.destroy ? client.destroy() : client.disconnect()), ignore);
 }
 
-function routingOf(client: AnyClient): IRouting {
-  if ('masters' in client) return clusterRouting(client);
-  if (!('getMasterNode' in client)) {
-    return { route: sendTo(client), modelFor: async () => ({ model: client }) };
-  }
-  return {
-    route: sendWith(client, (args, options) => client.sendCommand(false, args, options)),
-    // A sentinel client keeps the options of its nodes private, and lends a node only this way.
-    modelFor: () => client._execute(false, async (model) => ({ model })),
-  };
-}
-
-function open(
-  routing: IRouting,
-  { onLost, onMessage = ignore }: ISpareEvents,
-  address: string | undefined,
-): ISpareConnection {
+function open(found: Model, { onLost, onMessage = ignore }: ISpareEvents): ISpareConnection {
   // Before version 6, only a signal can stop a socket that is still connecting.
   const abort = new AbortController();
   let spare: INodeClient | undefined;
-  const connected = routing.modelFor(address).then(async ({ model, socket }) => {
+  const connected = found.then(async ({ model, socket }) => {
     abort.signal.throwIfAborted();
     spare = model.duplicate({
       ...(socket && { url: undefined }),
@@ -109,26 +93,40 @@ function withDatabase(
 }
 
 function bind(client: AnyClient): IDriver {
-  const routing = routingOf(client);
-  const isDirect = 'masters' in client || 'getMasterNode' in client;
-  const options = isDirect ? undefined : client.options;
-  // The client tells its version with CLIENT, on which twemproxy hangs up.
-  const survivesUnknownCommands = !options?.disableClientInfo;
-  const { route, database } =
-    typeof routing.route === 'function'
-      ? withDatabase(routing.route, options?.database, survivesUnknownCommands)
-      : { route: routing.route, database: () => 0 };
-  return {
-    isDirect,
-    survivesUnknownCommands,
-    database,
+  const common = {
+    isDirect: true,
+    survivesUnknownCommands: true,
     keyPrefix: String(client._keyPrefix ?? ''),
     addsKeyPrefix: false,
-    status:
-      routing.status ??
-      (() => (!client.isOpen ? 'ended' : client.isReady ? 'ready' : 'connecting')),
-    route,
-    connect: (events, address) => open(routing, events, address),
+    status: () => (!client.isOpen ? 'ended' : client.isReady ? 'ready' : 'connecting'),
+  } satisfies Partial<IDriver>;
+  if ('masters' in client) {
+    return {
+      ...common,
+      database: () => 0,
+      status: () => statusOf(client),
+      route: mapOf(client),
+      connect: (events, address) => open(modelAt(client, address), events),
+    };
+  }
+  if ('getMasterNode' in client) {
+    const send = sendWith(client, (args, options) => client.sendCommand(false, args, options));
+    // A sentinel client keeps the options of its nodes private, and lends a node only this way.
+    const lend = (): Model => client._execute(false, async (model) => ({ model }));
+    return {
+      ...common,
+      ...withDatabase(send, undefined, true),
+      connect: (events) => open(lend(), events),
+    };
+  }
+  // The client tells its version with CLIENT, on which twemproxy hangs up.
+  const survivesUnknownCommands = !client.options?.disableClientInfo;
+  return {
+    ...common,
+    ...withDatabase(sendTo(client), client.options?.database, survivesUnknownCommands),
+    isDirect: false,
+    survivesUnknownCommands,
+    connect: (events) => open(Promise.resolve({ model: client }), events),
   };
 }
 

@@ -12,11 +12,15 @@ import {
   type IEnding,
   type IReplacement,
 } from './commits.js';
+import type { Link } from '../connection/link.js';
 import { Grant, readOrLease, takeLeases, type ITicket, type LeaseAnswer } from './leases.js';
 import { LockKeeper } from './locks.js';
 import { Watch } from './watch.js';
 
-interface IHeldLease extends ITicket {
+/** A lease as this process holds it. */
+export interface IHeldLease extends ITicket {
+  /** The client that it was taken through. */
+  readonly link: Link;
   /** Unset once the lease has ended. */
   watch: Watch | undefined;
   isBehind: true | undefined;
@@ -118,7 +122,7 @@ export class Fence {
     const watch = watchTags && keys.length > 0 ? this.joinWatch(keys.length) : undefined;
     const tickets = keys.map((key): IHeldLease => {
       const token = isReload ? RELOAD_MARK + randomId() : randomId();
-      return { key, token, wantsLock: lock, watch, isBehind: undefined };
+      return { key, token, wantsLock: lock, link: queue.session.link, watch, isBehind: undefined };
     });
     // One server keeps the order, so the ping can travel right behind the leases.
     const { hashes } = queue.session.link;

@@ -1,13 +1,16 @@
-import type { ICoordinator, IFencedWrite, IFollower } from '../../../src/storage/coordinator.js';
-import type { ILease, ILeaseRequest } from '../../../src/storage/coordinator.js';
+import type {
+  ICoordinator,
+  IFencedWrite,
+  IFollower,
+  ILease,
+} from '../../../src/storage/coordinator.js';
 import type { Unsubscribe } from '../../../src/support/listeners.js';
 import { ignore } from '../../../src/support/maybe-async.js';
 import type { Link } from '../connection/link.js';
 import type { RedisCoordinator } from '../coordinator.js';
+import type { IHeldLease } from '../fencing/fence.js';
 import type { ISettings } from '../options.js';
 import { MergedBroadcast } from './merged-broadcast.js';
-
-type Leases = (ILease | undefined)[];
 
 /** Beyond this many clients, the one that was used longest ago is let go until its next use. */
 const MAX_CLIENTS = 1000;
@@ -23,7 +26,6 @@ export class ClientRouter implements Required<ICoordinator> {
   /** In the order of their last use. */
   private readonly coordinators = new Map<Link, RedisCoordinator>();
   private latest: { link: Link; coordinator: RedisCoordinator } | undefined;
-  private readonly granters = new WeakMap<ILease, RedisCoordinator>();
   private readonly broadcast: MergedBroadcast;
 
   readonly read = this.routed('read');
@@ -31,6 +33,8 @@ export class ClientRouter implements Required<ICoordinator> {
   readonly deleteByPrefix = this.routed('deleteByPrefix');
   readonly deleteByPrefixes = this.routed('deleteByPrefixes');
   readonly revoke = this.routed('revoke');
+  readonly lease = this.routed('lease');
+  readonly readAndLease = this.routed('readAndLease');
   readonly readTags = this.routed('readTags');
   readonly claimTags = this.routed('claimTags');
 
@@ -61,23 +65,6 @@ export class ClientRouter implements Required<ICoordinator> {
     }
   }
 
-  async lease(keys: string[], request: ILeaseRequest): Promise<Leases> {
-    const coordinator = this.current();
-    const leases = await coordinator.lease(keys, request);
-    for (const lease of leases) if (lease) this.granters.set(lease, coordinator);
-    return leases;
-  }
-
-  async readAndLease(
-    keys: string[],
-    request: ILeaseRequest,
-  ): Promise<{ values: unknown[]; leases?: Leases }> {
-    const coordinator = this.current();
-    const found = await coordinator.readAndLease(keys, request);
-    for (const lease of found.leases ?? []) if (lease) this.granters.set(lease, coordinator);
-    return found;
-  }
-
   async replace(writes: IFencedWrite[]): Promise<boolean[]> {
     return (await Promise.all(writes.map((it) => this.granterOf(it.lease).replace([it])))).flat();
   }
@@ -87,9 +74,8 @@ export class ClientRouter implements Required<ICoordinator> {
   }
 
   async release(leases: ILease[]): Promise<boolean[] | undefined> {
-    const ending = leases.map(async (lease) => this.granterOf(lease).release([lease]));
-    const held = await Promise.all(ending).catch(ignore);
-    return held?.every((it) => it !== undefined) ? held.flat() : undefined;
+    const held = await Promise.all(leases.map((lease) => this.granterOf(lease).release([lease])));
+    return held.every((it) => it !== undefined) ? held.flat() : undefined;
   }
 
   follow(follower: IFollower): Unsubscribe {
@@ -141,7 +127,8 @@ export class ClientRouter implements Required<ICoordinator> {
    * queue gathers such writes into one batch again.
    */
   private granterOf(lease: ILease): RedisCoordinator {
-    return this.granters.get(lease) ?? this.current();
+    const { link } = lease as IHeldLease;
+    return this.coordinators.get(link) ?? this.coordinatorFor(link);
   }
 
   private admit(link: Link): RedisCoordinator {
