@@ -10,6 +10,7 @@ const MAX_PARAMETERS = 16;
 
 /** The same call with every other number of trailing `undefined`s, up to `arity` arguments. */
 export function otherSpellings(args: unknown[], arity: number): unknown[][] {
+  if (args.length >= arity && args.at(-1) !== undefined && !args.some(isObject)) return [];
   const given = withoutSignals(args);
   let least = given.length;
   while (least > 0 && (given[least - 1] === undefined || isEmptyObject(given[least - 1]))) least--;

@@ -168,13 +168,13 @@ export class Binding {
   /** Called for each call that is not a plain hit, so that later evictions find what it stores. */
   noteCall(
     args: unknown[],
-    keys: (string | undefined)[],
+    keys: (string | undefined)[] | undefined,
     loader: Pick<IBatchLoader, 'prepare'>,
   ): void {
     const { engine, withoutTag } = this;
     if (this.warning) this.warn();
     if (withoutTag) engine.follower.evictWith(withoutTag.tagKey, withoutTag.evict);
-    const shapes = this.variants.noteCall(keys);
+    const shapes = keys && this.variants.noteCall(keys);
     if (shapes) loader.prepare = (call) => listBeforeLoad(engine, call, shapes());
     if (args.length > this.mostArguments && args.at(-1) === undefined)
       this.mostArguments = args.length;
@@ -191,10 +191,11 @@ export class Binding {
   /** The keys of one call, and those that it has with more or fewer trailing `undefined`s. */
   allKeysOf(self: unknown, args: unknown[]): MaybePromise<ICallKeys> {
     // A key function may not take what the caller did not pass.
-    const others = otherSpellings(
-      args,
-      Math.max((this.arity ??= arityOf(this.method.decorated.method)), this.mostArguments),
-    ).map((spelling) =>
+    const arity = Math.max(
+      (this.arity ??= arityOf(this.method.decorated.method)),
+      this.mostArguments,
+    );
+    const others = otherSpellings(args, arity).map((spelling) =>
       attempt(
         () => this.keysOf(self, spelling),
         () => [],
@@ -202,7 +203,7 @@ export class Binding {
     );
     return andThen(all([this.keysOf(self, args), ...others]), ([keys, ...rest]) => ({
       keys,
-      aliases: distinctKeys(rest.flat(), keys),
+      aliases: rest.length > 0 ? distinctKeys(rest.flat(), keys) : [],
     }));
   }
 
@@ -211,11 +212,11 @@ export class Binding {
     return andThen(this.allKeysOf(self, args), (now) => this.drop(now, before));
   }
 
-  /** Drops the entries under the keys of some calls, however they are spelt. */
-  drop(...calls: (ICallKeys | undefined)[]): MaybePromise<void> {
-    const keys = distinctKeys(calls.flatMap((it) => it?.keys ?? []));
-    const given = calls.flatMap((it) => it?.aliases ?? []);
-    const spelt = this.variants.usual([...keys, ...given]);
+  /** Drops the entries under the keys of one call or two, however they are spelt. */
+  drop(call?: ICallKeys, other?: ICallKeys): MaybePromise<void> {
+    const keys = distinctKeys((call?.keys ?? []).concat(other?.keys ?? []));
+    const given = (call?.aliases ?? []).concat(other?.aliases ?? []);
+    const spelt = this.variants.usual(keys.concat(given));
     const aliases = distinctKeys(spelt, keys);
     if (this.warning) this.warn();
     const dropUsual = (): MaybePromise<void> =>

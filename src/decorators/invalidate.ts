@@ -101,7 +101,10 @@ export async function refresh(
 /** The bindings of the method `name` of `self`: those of the base classes that it overrides first. */
 export function bindingsOf(self: unknown, name: PropertyKey): Binding[] {
   const methods = cachedMethodsOf<Binding>(self, typeof name === 'number' ? String(name) : name);
-  if (methods.length > 0) return methods.flatMap((it) => ifCacheIsFound(() => it.bindingFor(self)));
+  if (methods.length > 0)
+    return ([] as Binding[]).concat(
+      ...methods.map((it) => ifCacheIsFound(() => it.bindingFor(self))),
+    );
   const owner = (classOf(self) as { name?: string } | undefined)?.name ?? String(self);
   throw new TypeError(`tiercache: ${owner} has no cached method "${String(name)}"`);
 }

@@ -88,7 +88,7 @@ function nameOf(owner: object | undefined): string {
 
 /** A standard decorator is not told its class, and another decorator may hide the wrapper. */
 function definerOf(method: ICachedMethod, self: unknown): object | undefined {
-  const holders = [...chainOf(self)].filter((holder) => Object.hasOwn(holder, method.name));
+  const holders = chainOf(self).filter((holder) => Object.hasOwn(holder, method.name));
   const holds = (holder: object): boolean =>
     Object.getOwnPropertyDescriptor(holder, method.name)!.value === method.wrapper;
   return holders.find(holds) ?? holders.at(-1);

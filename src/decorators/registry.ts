@@ -27,20 +27,26 @@ export function registerEvictedWhole(holder: object, name: Name): void {
 }
 
 /** `self` and all that it inherits from. */
-export function* chainOf(self: unknown): Generator<object> {
-  for (let link = self; Object(link) === link; link = Object.getPrototypeOf(link)) {
-    yield link as object;
-  }
+export function chainOf(self: unknown): object[] {
+  const chain: object[] = [];
+  for (let link = self; Object(link) === link; link = Object.getPrototypeOf(link))
+    chain.push(link as object);
+  return chain;
 }
 
 /** The cached methods called `name` that `self` has or inherits, the base class's first. */
 export function cachedMethodsOf<Bound>(self: unknown, name: Name): ICachedMethod<Bound>[] {
-  const all = [...chainOf(self)].flatMap((holder) => [...(registry.cached.get(holder) ?? [])]);
-  const named = [...new Set(all)].filter((it) => it.name === name) as ICachedMethod<Bound>[];
-  return named.sort((a, b) => a.serial - b.serial);
+  const named: ICachedMethod[] = [];
+  for (const holder of chainOf(self)) {
+    registry.cached.get(holder)?.forEach((it) => {
+      if (it.name === name && !named.includes(it)) named.push(it);
+    });
+  }
+  if (named.length > 1) named.sort((a, b) => a.serial - b.serial);
+  return named as ICachedMethod<Bound>[];
 }
 
 /** Whether some method of `self` evicts all calls of its method `name`. */
 export function isEvictedWhole(self: unknown, name: Name): boolean {
-  return [...chainOf(self)].some((holder) => registry.evictedWhole.get(holder)?.has(name));
+  return chainOf(self).some((holder) => registry.evictedWhole.get(holder)?.has(name));
 }

@@ -73,10 +73,11 @@ function loaderOf(
   key: IKeyHint | undefined,
 ): KeyLoader & (() => unknown) {
   const loader: KeyLoader & (() => unknown) = () => run(binding, self, args);
-  binding.noteCall(args, [key?.key], loader);
   // A key function may read more than the arguments, such as a field of `this`.
-  if (!binding.hasPlainKeys || args.some(isObject))
-    loader.keysAt = () => [(binding.keyOf(self, args) as IKeyHint)?.key];
+  const mayChange = !binding.hasPlainKeys || args.some(isObject);
+  // One plain value has no shape.
+  binding.noteCall(args, mayChange || args.length > 1 ? [key?.key] : undefined, loader);
+  if (mayChange) loader.keysAt = () => [(binding.keyOf(self, args) as IKeyHint)?.key];
   return loader;
 }
 

@@ -36,7 +36,7 @@ export function cachePerRequestWarning(cacheProvider: Provider): string | undefi
 }
 
 function methodsSharedByInstances(prototype: unknown): string[] {
-  const names = new Set([...chainOf(prototype)].flatMap((holder) => Reflect.ownKeys(holder)));
+  const names = new Set(chainOf(prototype).flatMap((holder) => Reflect.ownKeys(holder)));
   return [...names]
     .filter((it) => cachedMethodsOf(prototype, it).some(ignoresInstance))
     .map(String);
