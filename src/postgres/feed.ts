@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Dependencies } from '../strategy/features/dependencies.js';
 import type { IFeed } from '../strategy/features/feature.js';
-import { eras } from '../strategy/load/site.js';
+import { defaultsChanges } from '../strategy/load/site.js';
 import type { Door } from '../strategy/view.js';
 import { steadyTime } from '../support/clock.js';
 import { CacheTimeoutError, messageOf } from '../support/errors.js';
@@ -163,7 +163,7 @@ export class PostgresFeed implements IFeed {
     const [before, version] = [this.version, hash.digest('base64url').slice(0, 11)];
     if (version === before) return;
     this.version = version;
-    eras.current++;
+    defaultsChanges.count++;
     // For entries of other caches that are made of this one's.
     if (before !== '') await this.applier.invalidateAll();
   }

@@ -9,7 +9,7 @@ import { hasPlainHits } from './features/index.js';
 import { entryAt } from './flight/outcome.js';
 import type { Loader } from './load/timeout.js';
 import { takeIntercept } from './load/scope.js';
-import { current, eras } from './load/site.js';
+import { current, defaultsChanges } from './load/site.js';
 import { Recorded } from './model/entry.js';
 import type { ISettings } from './model/settings.js';
 import type { IGetOrSetOptions, ILoadOptions, ISetItem } from './options.js';
@@ -101,7 +101,7 @@ async function maybeForce(
 function peek(view: View, key: string, options?: ILoadOptions): ICacheEntry | null | undefined {
   const isPlain =
     !options ||
-    (view.site.plainIn === eras.current &&
+    (view.site.plainIn === defaultsChanges.count &&
       hasPlainHits(options) &&
       !(options as { [SITE]?: unknown })[SITE]);
   return shortcut(view.engine, isPlain ? view.site : view.siteFor(options), key, Date.now());

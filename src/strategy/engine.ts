@@ -6,26 +6,18 @@ import { FlightTable } from './flight/flight-table.js';
 import { apply } from './invalidation/invalidation.js';
 import { Follower } from './invalidation/follower.js';
 import { LagQueue } from './invalidation/replica-lag.js';
-import type { Limiters } from './load/limiter.js';
+import { Limiters } from './load/limiter.js';
 import { ScopeHold } from './load/scope.js';
-import { eras } from './load/site.js';
+import { defaultsChanges } from './load/site.js';
 import { TierStack } from './tier/stack.js';
 import type { ITierSpec, Tier } from './tier/tier.js';
-
-/** What holds for a whole cache, not for one call. */
-export interface IEngineOptions {
-  /** Milliseconds, or the queue of a nested strategy, whose `close()` is the one that is called. */
-  readonly replicaLag: number | LagQueue;
-  readonly waitUntil: TierStack['waitUntil'];
-  /** The caches that are its tiers. */
-  readonly nested: Engine[];
-}
 
 /** Wires together the parts of one cache. A strategy and its namespaces share one. */
 export class Engine {
   readonly id = randomId();
   readonly tiers: TierStack;
   readonly lag: LagQueue | undefined;
+  readonly limiters: Limiters;
   readonly flights: FlightTable;
   readonly follower: Follower;
   /** The first tier, if it has promised to answer at once. */
@@ -33,24 +25,23 @@ export class Engine {
   /** Taken by what needs every load to be followed from its start: `concurrency`, and subclasses. */
   readonly scopeHold: ScopeHold;
   private readonly ownFeeds: IFeed[] = [];
-  private readonly nested: Engine[];
   private closing: Promise<void> | undefined;
 
+  /** What it is not given, it takes from the `nested` caches that are its tiers. */
   constructor(
     specs: ITierSpec[],
     readonly telemetry: Telemetry,
-    readonly limiters: Limiters,
-    { replicaLag, waitUntil, nested }: IEngineOptions,
+    private readonly nested: Engine[],
+    replicaLag?: number,
+    waitUntil = nested.find(({ tiers }) => tiers.waitUntil)?.tiers.waitUntil,
   ) {
-    this.nested = nested;
+    this.limiters = nested[0]?.limiters ?? new Limiters();
     this.scopeHold = nested[0]?.scopeHold ?? new ScopeHold();
     this.tiers = new TierStack(specs, telemetry, waitUntil);
-    this.lag =
-      typeof replicaLag === 'object'
-        ? replicaLag
-        : replicaLag > 0
-          ? new LagQueue(replicaLag, this.tiers)
-          : undefined;
+    // The queue itself, since the nested strategy's `close()` is the one that is called.
+    const [longest] = nested.flatMap(({ lag }) => lag ?? []).sort((a, b) => b.ms - a.ms);
+    if (replicaLag === undefined) this.lag = longest;
+    else if (replicaLag > 0) this.lag = new LagQueue(replicaLag, this.tiers);
     this.flights = new FlightTable((keys) => apply(this.follower, { kind: 'keys', keys }));
     this.follower = new Follower(this.tiers, this.flights);
     this.front = this.tiers.all[0]?.canPeek ? this.tiers.all[0] : undefined;
@@ -64,7 +55,7 @@ export class Engine {
   /** Has its entries follow `feed` until it is closed. */
   addFeed(feed: IFeed): void {
     this.ownFeeds.push(feed);
-    eras.current++;
+    defaultsChanges.count++;
   }
 
   /** Finishes the writes under way, ends all background work and closes the storages. */

@@ -6,7 +6,7 @@ import type { Engine } from './engine.js';
 import { counts } from './flight/call.js';
 import { hooksOf } from './flight/hooks.js';
 import { scopes, skipsCache } from './load/scope.js';
-import { current, eras, type ISite } from './load/site.js';
+import { current, defaultsChanges, type ISite } from './load/site.js';
 import { expiryOf, fits, isUnmarked, type IFoundEntry } from './model/entry.js';
 
 /** The first tier's entry. `null`: the tier has nothing. `undefined`: only the pipeline can tell. */
@@ -20,7 +20,7 @@ export function shortcut(
   const { front } = engine;
   if (front === undefined || (scopes.store !== undefined && needsPipeline())) return undefined;
   let held = front.peek(key, now, hint);
-  if (held && (site.plainIn !== eras.current || !isUnmarked(held)))
+  if (held && (site.plainIn !== defaultsChanges.count || !isUnmarked(held)))
     held = checked(engine, site, key, held, now);
   if (!held) return held;
   counts.localAnswers++;

@@ -4,7 +4,7 @@ import { withoutDroppedWork } from './background.js';
 import type { Engine } from './engine.js';
 import { hasPlainHits, hooksFor } from './features/index.js';
 import { Limiters } from './load/limiter.js';
-import { current, eras, type ISite } from './load/site.js';
+import { current, defaultsChanges, type ISite } from './load/site.js';
 import { changed, type ISettings } from './model/settings.js';
 import { complaintAbout } from './option-names.js';
 import type { ILoadOptions } from './options.js';
@@ -66,8 +66,8 @@ export function createSite(
     limiter: (hasOwnLimits ? Limiters.of(of.method) : limiters).for(settings),
     hooks: home.subclass ? { ...hooks, quick: undefined } : hooks,
     isSync,
-    era: eras.current,
-    plainIn: isPlain ? eras.current : NEVER,
+    madeIn: defaultsChanges.count,
+    plainIn: isPlain ? defaultsChanges.count : NEVER,
     remake: () => createSite(home, options, isSync, of),
     label: of?.label ?? 'getOrSet',
     method: of?.method,

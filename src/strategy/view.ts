@@ -1,25 +1,24 @@
 import type { IAnyStorage } from '../storage/contract.js';
 import { getOrCreate, hasSameFields, trim } from '../support/collections.js';
-import type { Duration } from '../support/duration.js';
 import { asText, invalidOption } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-async.js';
 import { warnIfMilliseconds } from '../telemetry/milliseconds.js';
 import { Telemetry } from '../telemetry/telemetry.js';
-import { Engine, type IEngineOptions } from './engine.js';
+import { Engine } from './engine.js';
 import type { IBatchLoader, KeyLoader } from './flight/call.js';
 import type { Invalidation } from './invalidation/invalidation.js';
-import { Limiters } from './load/limiter.js';
 import type { ISite } from './load/site.js';
 import { nestedSpace, toStoredKey } from './model/key-space.js';
 import { changed, DEFAULT_SETTINGS, type ISettings } from './model/settings.js';
 import type { ILoadOptions, IStrategyOptions } from './options.js';
 import { parseDeadline, parseWindow, refuseAsyncOptions, withOptions } from './settings.js';
-import { createSite, siteWith, type ISiteOwner } from './sites.js';
+import { createSite, siteWith } from './sites.js';
 import { OUTER_VIEW, toTierSpecs } from './sources.js';
 import type { Tier } from './tier/tier.js';
 
 export { parseTags } from './model/settings.js';
 export { checkOptions } from './settings.js';
+export { createSite };
 
 /** The way through the overridden methods of a subclass of `ExpirationStrategy`. */
 export interface ISubclass {
@@ -72,7 +71,7 @@ export class View {
     site?: ISite,
     readonly subclass?: ISubclass,
   ) {
-    this.site = site ?? this.createSite(undefined, false);
+    this.site = site ?? createSite(this, undefined, false);
   }
 
   /** What a user's key is stored under. */
@@ -93,7 +92,7 @@ export class View {
   /** The site of a direct call. A loop passes equal options each time, so the last is kept. */
   siteFor(options: ILoadOptions | undefined, isSync = false): ISite {
     if (options === undefined || options === null) {
-      return isSync ? (this.syncSite ??= this.createSite(undefined, true)) : this.site;
+      return isSync ? (this.syncSite ??= createSite(this, undefined, true)) : this.site;
     }
     const of = (options as { [SITE]?: ISite })[SITE];
     if (of) return siteWith(this.engine, of, options);
@@ -102,14 +101,9 @@ export class View {
       return recent.site;
     }
     if (isSync) refuseAsyncOptions(options, 'this call');
-    const site = this.createSite(options, isSync);
+    const site = createSite(this, options, isSync);
     this.recent = { options: { ...options }, count: Object.keys(options).length, site };
     return site;
-  }
-
-  /** See `createSite`. */
-  createSite(options: ILoadOptions | undefined, isSync: boolean, of?: ISiteOwner): ISite {
-    return createSite(this, options, isSync, of);
   }
 }
 
@@ -130,15 +124,15 @@ export function createStrategyView(
   }
   const timeoutMs =
     storageTimeout === undefined ? undefined : parseDeadline(storageTimeout, 'storageTimeout');
-  const nested = nestedViews(sources);
-  const settings = withOptions(inheritedFrom(nested[0]), defaults);
-  const inner = nested.map(({ engine }) => engine.telemetry);
-  const engine = new Engine(
-    toTierSpecs(sources, { isBare: false, isReadOnly: false, timeoutMs }),
-    new Telemetry(logger ?? inner[0]?.logger, inner),
-    nested[0]?.engine.limiters ?? new Limiters(),
-    engineOptions(nested, replicaLag, waitUntil),
-  );
+  const lag = replicaLag === undefined ? undefined : parseWindow(replicaLag, 'replicaLag');
+  if (lag === Infinity) throw invalidOption('replicaLag', 'a finite duration', replicaLag);
+  const views = nestedViews(sources);
+  const settings = withOptions(inheritedFrom(views[0]), defaults);
+  const nested = views.map(({ engine }) => engine);
+  const inner = nested.map(({ telemetry }) => telemetry);
+  const specs = toTierSpecs(sources, { isBare: false, isReadOnly: false, timeoutMs });
+  const telemetry = new Telemetry(logger ?? inner[0]?.logger, inner);
+  const engine = new Engine(specs, telemetry, nested, lag, waitUntil);
   warnIfMilliseconds(engine.telemetry, defaults.ttl);
   return new View(engine, '', settings);
 }
@@ -148,36 +142,17 @@ export function createStrategyView(
  * bare, and statistics, events and reports go to the first strategy in it.
  */
 export function createListView(sources: readonly unknown[]): View {
-  const first: View | undefined = nestedViews(sources)[0];
-  const engine = new Engine(
-    toTierSpecs(sources, { isBare: true, isReadOnly: false, timeoutMs: undefined }),
-    first?.engine.telemetry ?? new Telemetry(undefined, []),
-    first?.engine.limiters ?? new Limiters(),
-    engineOptions(nestedViews(sources)),
-  );
-  return new View(engine, '', inheritedFrom(first));
+  const views = nestedViews(sources);
+  const nested = views.map(({ engine }) => engine);
+  const specs = toTierSpecs(sources, { isBare: true, isReadOnly: false, timeoutMs: undefined });
+  const telemetry = nested[0]?.telemetry ?? new Telemetry(undefined, []);
+  return new View(new Engine(specs, telemetry, nested), '', inheritedFrom(views[0]));
 }
 
 /** What and how long to store stays with a nested strategy's own tiers; its policies carry over. */
 function inheritedFrom(view: View | undefined): ISettings {
   if (!view) return DEFAULT_SETTINGS;
   return changed(view.defaults, { ttl: undefined, isCachedForever: false, cacheIf: undefined });
-}
-
-/** A cache's own options, or else those of the strategies that are its tiers. */
-function engineOptions(
-  nested: View[],
-  lag?: Duration,
-  waitUntil?: IEngineOptions['waitUntil'],
-): IEngineOptions {
-  const [longest] = nested.flatMap(({ engine }) => engine.lag ?? []).sort((a, b) => b.ms - a.ms);
-  const replicaLag = lag === undefined ? (longest ?? 0) : parseWindow(lag, 'replicaLag');
-  if (replicaLag === Infinity) throw invalidOption('replicaLag', 'a finite duration', lag);
-  return {
-    replicaLag,
-    nested: nested.map(({ engine }) => engine),
-    waitUntil: waitUntil ?? nested.map(({ engine }) => engine.tiers.waitUntil).find(Boolean),
-  };
 }
 
 function nestedViews(sources: readonly unknown[]): View[] {

@@ -9,7 +9,7 @@ import type { TierStack } from '../tier/stack.js';
 /** A source of changes outside the cache, such as a database, that entries depend on through tags. */
 export interface IFeed {
   readonly name: string;
-  /** An entry that was loaded without this version of the feed is a miss. A new one starts an era. */
+  /** An entry that was loaded without this version of the feed is a miss. A new one counts as a change of defaults. */
   readonly version: string;
   /** Every entry that has read the source depends on this tag. */
   readonly tag: string;

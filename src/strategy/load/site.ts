@@ -11,11 +11,11 @@ export interface ISite {
   /** What its options add to the pipeline. `hooksOf` gives them their type. */
   readonly hooks: object;
   readonly isSync: boolean;
-  /** The value of `eras.current` when it was worked out. */
-  readonly era: number;
+  /** The value of `defaultsChanges.count` when it was worked out. */
+  readonly madeIn: number;
   /** The same number if a fresh entry answers it with no check, or else -1. */
   readonly plainIn: number;
-  /** Works it out again, for a later era. */
+  /** Works it out again, after the defaults have changed. */
   readonly remake: () => ISite;
   /** `Class:method` or the like, for messages. */
   readonly label: string;
@@ -25,10 +25,10 @@ export interface ISite {
   readonly options: object | undefined;
 }
 
-/** An era ends when a cache's defaults change under the sites that were made from them. */
-export const eras = processWide('eras', () => ({ current: 0 }));
+/** How often a cache's defaults have changed under the sites that were made from them. */
+export const defaultsChanges = processWide('defaultsChanges', () => ({ count: 0 }));
 
-/** `site`, brought up to date if its era is over. */
+/** `site`, brought up to date if any have. */
 export function current(site: ISite): ISite {
-  return site.era === eras.current ? site : Object.assign(site, site.remake());
+  return site.madeIn === defaultsChanges.count ? site : Object.assign(site, site.remake());
 }

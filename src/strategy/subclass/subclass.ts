@@ -1,6 +1,7 @@
 import type { IAnyStorage } from '../../storage/contract.js';
 import { atEndOfTick } from '../../support/end-of-tick.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
+import { Rounds } from '../../support/rounds.js';
 import { Call, type IBatchLoader, type KeyLoader } from '../flight/call.js';
 import type { Invalidation } from '../invalidation/invalidation.js';
 import type { Loader } from '../load/timeout.js';
@@ -67,18 +68,14 @@ class Subclass implements ISubclass {
     loader: IBatchLoader,
     args: readonly unknown[],
   ): Promise<unknown[]> {
-    let batch: { indexes: number[]; values: Promise<unknown[]> } | undefined;
-    const load = async (index: number): Promise<unknown> => {
-      const own = (batch ??= {
-        indexes: [],
-        values: new Promise<void>(atEndOfTick).then((): MaybePromise<unknown[]> => {
-          batch = undefined;
-          return loader.load(own.indexes, this.callFor(site, loader, args));
-        }),
-      });
-      const place = own.indexes.push(index) - 1;
-      return (await own.values)[place];
-    };
+    const batches = new Rounds<number, Map<number, unknown>>(
+      () => new Promise<void>(atEndOfTick),
+      async (indexes) => {
+        const values = await loader.load(indexes, this.callFor(site, loader, args));
+        return new Map(indexes.map((index, place) => [index, values[place]]));
+      },
+    );
+    const load = async (index: number): Promise<unknown> => (await batches.add(index)).get(index);
     let prepared: MaybePromise<boolean> | undefined;
     const prepare: KeyLoader['prepare'] =
       loader.prepare && ((call) => (prepared ??= loader.prepare!(call)));

@@ -1,5 +1,5 @@
 import { steadyTime } from '../../support/clock.js';
-import { isPartialOutage, isRefusal } from '../../support/errors.js';
+import { isPartialOutage } from '../../support/errors.js';
 import { andThen, attempt, each, isThenable } from '../../support/maybe-async.js';
 import type { MaybePromise } from '../../support/maybe-async.js';
 import { backgroundTimer, type Cancel } from '../../support/timers.js';
@@ -7,17 +7,6 @@ import { PROBE_KEY } from '../model/key-space.js';
 import { QUICK_SHARE, type Breaker } from './breaker.js';
 import type { Debts, Replay } from './debts.js';
 import { deletion, type Facade } from './facade.js';
-import type { Trust } from './trust.js';
-
-/** What recovery needs from the storage's writer. */
-export interface IRecoverable {
-  readonly facade: Facade;
-  readonly breaker: Breaker;
-  readonly debts: Debts;
-  readonly trust: Trust;
-  /** Sends an invalidation again, in order with other writes but past the breaker. */
-  replay(debts: Replay, onProgress: () => void): MaybePromise<unknown>;
-}
 
 /** A shared storage may have several servers, and any of them may be the first to return. */
 const SPREAD_KEYS = Array.from({ length: 32 }, (_, n) => `${PROBE_KEY}:${n}`);
@@ -39,7 +28,13 @@ export class Recovery {
   private isStopped = false;
   private dueAt = Infinity;
 
-  constructor(private readonly writer: IRecoverable) {}
+  constructor(
+    private readonly facade: Facade,
+    private readonly breaker: Breaker,
+    private readonly debts: Debts,
+    /** Sends an invalidation again, in order with other writes but past the breaker. */
+    private readonly replay: (debts: Replay, onProgress: () => void) => MaybePromise<unknown>,
+  ) {}
 
   /** Makes sure that an attempt is coming. */
   schedule(): void {
@@ -48,7 +43,7 @@ export class Recovery {
 
   /** Tries at once, as a caller needs the storage, unless it is down or an attempt is running. */
   hurry(): MaybePromise<void> {
-    if (!this.writer.breaker.isOpen && this.unanswered.size === 0) return this.tryNow();
+    if (!this.breaker.isOpen && this.unanswered.size === 0) return this.tryNow();
   }
 
   /** Makes the attempt that is overdue, for a host that drops the timers of a request that has ended. */
@@ -60,7 +55,7 @@ export class Recovery {
 
   /** Tries once more, even if the storage is taken for down, and with no probe. */
   lastTry(onProgress: () => void): MaybePromise<unknown> {
-    return this.writer.debts.size > 0 && this.replayAll(onProgress);
+    return this.debts.size > 0 && this.replayAll(onProgress);
   }
 
   /** Ends the background work. */
@@ -77,7 +72,7 @@ export class Recovery {
   }
 
   private get isNeeded(): boolean {
-    return this.writer.breaker.isOpen || this.writer.debts.size > 0;
+    return this.breaker.isOpen || this.debts.size > 0;
   }
 
   private tryIn(ms: number): void {
@@ -85,7 +80,7 @@ export class Recovery {
     this.cancelTimer = undefined;
     if (this.isStopped || !this.isNeeded) return;
     this.dueAt = steadyTime() + ms;
-    const run = this.writer.facade.contextForLater();
+    const run = this.facade.contextForLater();
     this.cancelTimer = backgroundTimer(ms, () => void run(() => this.tryNow()));
   }
 
@@ -97,7 +92,7 @@ export class Recovery {
       () => andThen(this.probe(), () => this.replayAll(allowTime)),
       (error) => {
         // The other servers are worth using, and the debts keep readers from what is not replayed.
-        if (isPartialOutage(error)) this.writer.breaker.close();
+        if (isPartialOutage(error)) this.breaker.close();
         return false;
       },
     );
@@ -111,7 +106,7 @@ export class Recovery {
   }
 
   private probe(): MaybePromise<unknown> {
-    const { facade, breaker } = this.writer;
+    const { facade, breaker } = this;
     if (!breaker.isOpen) return;
     const keys = facade.storage.isShared && facade.storage.getItems ? SPREAD_KEYS : [PROBE_KEY];
     return andThen(
@@ -122,7 +117,7 @@ export class Recovery {
 
   /** A storage that answers, but too late for any caller, has not recovered. */
   private inTime(request: () => MaybePromise<unknown>): MaybePromise<void> {
-    const { timeoutMs, isSlow } = this.writer.breaker;
+    const { timeoutMs, isSlow } = this.breaker;
     const deadline = Date.now() + (isSlow ? timeoutMs * QUICK_SHARE : timeoutMs);
     return andThen(request(), () => {
       if (Date.now() > deadline) throw new Error('too slow');
@@ -130,21 +125,16 @@ export class Recovery {
   }
 
   private replayAll(onProgress: () => void): MaybePromise<boolean> {
-    const { debts, breaker } = this.writer;
+    const { debts, breaker } = this;
     const change = debts.next();
     if (!change) {
       breaker.close();
       return true;
     }
     const serial = debts.serial;
-    const replay = (): MaybePromise<unknown> => this.writer.replay(change, onProgress);
-    const replayed = attempt(
-      () => (debts.debtors.length > 0 ? each(debts.debtors, ({ run }) => run(replay)) : replay()),
-      (error) => {
-        if (!isRefusal(error)) throw error;
-        this.writer.trust.distrustOlder();
-      },
-    );
+    const replay = (): MaybePromise<unknown> => this.replay(change, onProgress);
+    const { debtors } = debts;
+    const replayed = debtors.length > 0 ? each(debtors, ({ run }) => run(replay)) : replay();
     return andThen(replayed, () => {
       debts.pay(change, serial);
       breaker.succeeded('delete');

@@ -11,7 +11,7 @@ import { Debts, type Replay } from './debts.js';
 import { deletion, type Facade } from './facade.js';
 import { EagerExpiry } from './eager-expiry.js';
 import type { Partition } from './partition.js';
-import { Recovery, type IRecoverable } from './recovery.js';
+import { Recovery } from './recovery.js';
 import { request } from './request.js';
 import { Trust } from './trust.js';
 import { PendingWrite, WriteOrder } from './write-order.js';
@@ -34,9 +34,9 @@ export const WAIT_SHARE = 0.25;
 const REPLAY_WAIT_MS = 250;
 
 /** Makes one storage's writes in order. An invalidation that fails becomes a debt, to be replayed. */
-export class Writer implements IRecoverable {
+export class Writer {
   readonly debts = new Debts();
-  readonly recovery: Recovery = new Recovery(this);
+  readonly recovery: Recovery;
   readonly trust: Trust;
   readonly expiry: EagerExpiry;
   /** Counts writes, so that a reader can tell that there was none while it read. */
@@ -50,6 +50,7 @@ export class Writer implements IRecoverable {
     readonly breaker: Breaker,
     readonly history: TagHistory,
   ) {
+    this.recovery = new Recovery(facade, breaker, this.debts, (...args) => this.replay(...args));
     const hurry = (): void => void this.recovery.hurry();
     const now = (): number =>
       Date.now() + (facade.storage.isShared ? 0 : facade.clockShift(Date.now()));
@@ -106,10 +107,16 @@ export class Writer implements IRecoverable {
     );
   }
 
-  replay({ keys = [], prefixes }: Replay, onProgress: () => void): MaybePromise<unknown> {
+  private replay({ keys = [], prefixes }: Replay, onProgress: () => void): MaybePromise<unknown> {
     const sweep = prefixes && { prefixes, prefix: commonPrefix(prefixes) };
     const pending = new PendingWrite(keys.map(deletion), true, sweep, this.facade.partition());
-    const sent = this.send(pending, undefined, onProgress);
+    const sent = attempt(
+      () => this.send(pending, undefined, onProgress),
+      (error) => {
+        if (!isRefusal(error)) throw error;
+        this.trust.distrustOlder();
+      },
+    );
     // The debt keeps readers away meanwhile, and later writes must not wait for a hung attempt.
     this.order.abandon(pending);
     return sent;
