@@ -1,12 +1,17 @@
+import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import ts from 'typescript';
 import { defineConfig, type Plugin, type ViteUserConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 import { libraryFile, prebuilt } from './test/support/prebuilt.js';
 
+// An import would first search the whole compiler for the names that it exports.
+const ts: typeof import('typescript') = createRequire(import.meta.url)('typescript');
+
 const inProject = (path: string) => fileURLToPath(new URL(path, import.meta.url));
+
+const MAY_HAVE_DECORATOR = /(^|[\s(])@/;
 
 /** Vitest cannot compile standard decorators, so TypeScript compiles the tests in either dialect. */
 export function decoratorDialect(experimentalDecorators: boolean): Plugin {
@@ -15,6 +20,7 @@ export function decoratorDialect(experimentalDecorators: boolean): Plugin {
     enforce: 'pre',
     transform(source, fileName) {
       if (!fileName.startsWith(inProject('test/')) || !fileName.endsWith('.ts')) return;
+      if (!MAY_HAVE_DECORATOR.test(source)) return;
       const { outputText, sourceMapText } = ts.transpileModule(source, {
         fileName,
         compilerOptions: {

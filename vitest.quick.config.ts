@@ -22,10 +22,19 @@ const SLOW = [
 const namesFiles = parseCLI(['vitest', ...process.argv.slice(2)]).filter.length > 0;
 const { TEST_REDIS_CLIENT = 'ioredis 6', MODEL_RUNS = '40' } = process.env;
 
+/** A new worker for each file would take longer than most files' tests. */
+const sharedWorkers = {
+  isolate: false,
+  setupFiles: 'test/support/fresh-start.ts',
+  // Vitest can load the bundle anew, which Node cannot.
+  server: { deps: { inline: [/tiercache-tests-/] } },
+};
+
 export default defineConfig({
   plugins: [library, decoratorDialect(true)],
   test: {
     ...common,
+    ...(namesFiles ? {} : sharedWorkers),
     name: 'main',
     include: ALL_TESTS,
     exclude: namesFiles ? NOT_TESTS : [...NOT_TESTS, ...SLOW],
