@@ -8,9 +8,7 @@ import { ROOT } from '../../scripts/setup.mjs';
 
 export default function pack(project: TestProject) {
   const workspace = mkdtempSync(join(tmpdir(), 'tiercache-compat-'));
-  // `npm run check` has just built it.
-  const flags = process.env.DIST_IS_FRESH ? ['--ignore-scripts'] : [];
-  execFileSync('npm', ['pack', ...flags, '--pack-destination', workspace], {
+  execFileSync('npm', ['pack', '--pack-destination', workspace], {
     cwd: ROOT,
     stdio: 'pipe',
   });
