@@ -57,7 +57,8 @@ describe.each([
     async (resolution, module, extension, isLegacy) => {
       const subpath = "export { RedisIOStorage } from 'tiercache/storages/ioredis';";
       app.write(`typed.${extension}`, `${fixture('service.ts')}\n${subpath}`);
-      const options = `--noEmit --strict --target es2022 --module ${module} --moduleResolution ${resolution} --experimentalDecorators ${isLegacy}`;
+      // The package's declarations are checked, but not TypeScript's own.
+      const options = `--noEmit --strict --skipDefaultLibCheck --target es2022 --module ${module} --moduleResolution ${resolution} --experimentalDecorators ${isLegacy}`;
       expect(
         await app.node(
           join(typescript, 'bin/tsc'),
