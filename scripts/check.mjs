@@ -7,7 +7,9 @@ import { join } from 'node:path';
 import { installProject, NEEDS_SHELL, ROOT } from './setup.mjs';
 
 const STEPS = {
-  'Servers and clients': ['node', 'scripts/setup.mjs'],
+  Servers: ['node', 'scripts/setup.mjs', 'servers', 'browser'],
+  Clients: ['node', 'scripts/setup.mjs', 'clients'],
+  Toolchains: ['node', 'scripts/setup.mjs', 'toolchains'],
   ESLint: ['npm', 'exec', '--', 'eslint', '.'],
   Prettier: ['npm', 'exec', '--', 'prettier', '--check', '.'],
   Types: ['npm', 'run', 'typecheck'],
@@ -37,7 +39,7 @@ async function record(name, action) {
 }
 
 /** Runs one of `STEPS`. In the background, its output is kept until it ends, to show in one piece. */
-function step(name, { isBackground = false, env } = {}) {
+function step(name, { isBackground = false } = {}) {
   const [command, ...args] = STEPS[name];
   const heading = `\n=== ${name} ===\n> ${STEPS[name].join(' ')}\n`;
   return record(name, async () => {
@@ -46,7 +48,7 @@ function step(name, { isBackground = false, env } = {}) {
     show(heading);
     const child = spawn(command, args, {
       cwd: ROOT,
-      env: { ...process.env, FAILURES_FILE, ...env },
+      env: { ...process.env, FAILURES_FILE },
       stdio: isBackground ? ['ignore', 'pipe', 'pipe'] : 'inherit',
       shell: NEEDS_SHELL,
     });
@@ -57,19 +59,22 @@ function step(name, { isBackground = false, env } = {}) {
   });
 }
 
+async function inBackground(...names) {
+  for (const name of names) await step(name, { isBackground: true });
+}
+
 async function runSteps() {
-  // In turn, as tsup writes a temporary file in the project, which the linters would trip over.
-  async function lintAndBuild() {
-    for (const name of ['ESLint', 'Prettier']) await step(name, { isBackground: true });
-    return step('Build', { isBackground: true });
-  }
-  const [isBuilt] = await Promise.all([
-    lintAndBuild(),
-    step('Servers and clients').then(() => step('Types')),
+  await Promise.all([
+    // It may ask for a password.
+    step('Servers'),
+    inBackground('Toolchains'),
+    inBackground('Clients', 'Types'),
+    // In turn, as tsup writes a temporary file in the project, which the linters would trip over.
+    inBackground('ESLint', 'Prettier', 'Build'),
   ]);
   // Each of these fills every core, and more load would only stretch the timers of real servers.
   await step('Tests');
-  await step('Compatibility', { env: isBuilt ? { DIST_IS_FRESH: '1' } : {} });
+  await step('Compatibility');
 }
 
 writeFileSync(FAILURES_FILE, '');

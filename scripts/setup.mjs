@@ -120,11 +120,22 @@ export function clientFolders() {
     .filter((folder) => existsSync(join(folder, 'package.json')));
 }
 
-/** Installs the servers and the packages under test/clients. */
-export function setUp() {
-  for (const server of SERVERS) ensureSystemPackage(server);
-  for (const folder of clientFolders()) ensureNodeModules(folder);
-}
+/** What `node scripts/setup.mjs [PART...]` installs. Only one process at a time may use apt. */
+export const PARTS = {
+  servers() {
+    for (const server of SERVERS) ensureSystemPackage(server);
+  },
+  browser() {
+    if (!process.env.CHROMIUM_PATH) ensureSystemPackage({ command: 'chromium' });
+  },
+  clients() {
+    for (const folder of clientFolders()) ensureNodeModules(folder);
+  },
+  toolchains() {
+    // Each Node build would otherwise claim the name `node` for the install scripts.
+    ensureNodeModules(join(ROOT, 'test', 'compat'), ['--no-bin-links']);
+  },
+};
 
 /** Installs the servers and the ORM packages that the NestJS examples run on. */
 export function setUpExamples() {
@@ -146,7 +157,11 @@ export function asCommand(body) {
 const entry = process.argv[1];
 if (entry && existsSync(entry) && realpathSync(entry) === fileURLToPath(import.meta.url)) {
   asCommand(() => {
-    setUp();
-    console.log('The servers and clients that the tests need are installed.');
+    const names = process.argv.length > 2 ? process.argv.slice(2) : ['servers', 'clients'];
+    if (!names.every((name) => Object.hasOwn(PARTS, name))) {
+      throw new Error(`The parts to install are: ${Object.keys(PARTS).join(', ')}.`);
+    }
+    for (const name of names) PARTS[name]();
+    console.log(`Installed: ${names.join(', ')}.`);
   });
 }

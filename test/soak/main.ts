@@ -1,6 +1,6 @@
 // npm run soak -- [--seconds 60] [--unfenced] [--wait-for-peers] [--cluster]
 import { parseArgs } from 'node:util';
-import { setUp } from '../../scripts/setup.mjs';
+import { PARTS } from '../../scripts/setup.mjs';
 import { ALLOWED_LAG_MS, violationsOf } from './rules.js';
 
 const { values } = parseArgs({
@@ -17,7 +17,8 @@ if (!(seconds >= 1 && seconds <= 3600)) {
   process.exit(2);
 }
 
-setUp();
+PARTS.servers();
+PARTS.clients();
 const soak = values.cluster
   ? (await import('./cluster.js')).clusterSoak
   : (await import('./soak.js')).soak;
