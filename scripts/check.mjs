@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { constants, setPriority, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { installProject, NEEDS_SHELL, ROOT } from './setup.mjs';
 
@@ -39,7 +39,7 @@ async function record(name, action) {
 }
 
 /** Runs one of `STEPS`. In the background, its output is kept until it ends, to show in one piece. */
-function step(name, { isBackground = false } = {}) {
+function step(name, { isBackground = false, isUrgent = true } = {}) {
   const [command, ...args] = STEPS[name];
   const heading = `\n=== ${name} ===\n> ${STEPS[name].join(' ')}\n`;
   return record(name, async () => {
@@ -52,6 +52,7 @@ function step(name, { isBackground = false } = {}) {
       stdio: isBackground ? ['ignore', 'pipe', 'pipe'] : 'inherit',
       shell: NEEDS_SHELL,
     });
+    if (!isUrgent && child.pid) setPriority(child.pid, constants.priority.PRIORITY_LOW);
     for (const stream of [child.stdout, child.stderr]) stream?.setEncoding('utf8').on('data', show);
     const [code, signal] = await once(child, 'close');
     process.stdout.write(output.join(''));
@@ -59,21 +60,22 @@ function step(name, { isBackground = false } = {}) {
   });
 }
 
-async function inBackground(...names) {
-  for (const name of names) await step(name, { isBackground: true });
+/** Runs steps in turn, on the processor time that installs and tests leave while they wait. */
+async function inSpareTime(...names) {
+  for (const name of names) await step(name, { isBackground: true, isUrgent: false });
 }
 
 async function runSteps() {
+  // Installing the servers may ask for a password, so it has the terminal.
+  const setUp = Promise.all([step('Servers'), step('Clients', { isBackground: true })]);
+  // In turn, as tsup writes a temporary file in the project, which the linters would trip over.
+  const built = inSpareTime('ESLint', 'Prettier', 'Build');
   await Promise.all([
-    // It may ask for a password.
-    step('Servers'),
-    inBackground('Toolchains'),
-    inBackground('Clients', 'Types'),
-    // In turn, as tsup writes a temporary file in the project, which the linters would trip over.
-    inBackground('ESLint', 'Prettier', 'Build'),
+    setUp.then(() => step('Tests')),
+    Promise.all([setUp, built]).then(() => inSpareTime('Types')),
+    inSpareTime('Toolchains'),
   ]);
-  // Each of these fills every core, and more load would only stretch the timers of real servers.
-  await step('Tests');
+  // Its tests have time limits, so they cannot wait for spare time.
   await step('Compatibility');
 }
 
