@@ -99,6 +99,8 @@ export interface IFencing {
   release(leases: ILease[]): void | Promise<boolean[] | undefined>;
   /** Why there is no connection or no subscription, if that has been found out. It asks no server. */
   outage?(): string | undefined;
+  /** A number that stays the same for as long as the reads that are asked for now have not been sent. */
+  turn?(): number;
   /** Whether a request is overdue at one server of several, while another answers. */
   isPartlyDown?(): boolean;
   /** Whether the user asked, through `onError`, that bare writes do not wait for the server. */

@@ -136,6 +136,10 @@ export class RedisCoordinator implements ICoordinator {
     return this.invalidator.confirmations?.pending;
   }
 
+  turn(): number {
+    return this.queue.turn;
+  }
+
   outage(): string | undefined {
     return this.session.link.outage() ?? this.broadcast.outage();
   }

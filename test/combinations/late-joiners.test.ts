@@ -1,9 +1,10 @@
-// With Redis as the only tier, a call must not get a load from before another process's invalidation,
+// With Redis as the only tier, a call must not get a read or a load from before another process's invalidation,
 // however late the message about that is.
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { useFleet } from '../servers/fleet.js';
 import { gatedLoader } from '../support/gates.js';
 import { invalidations, tags } from '../support/invalidations.js';
+import { startProxy } from '../support/proxy.js';
 import { hasRedis } from '../support/servers.js';
 import { forms } from './setups.js';
 
@@ -59,6 +60,33 @@ describe.skipIf(!hasRedis).each(forms)('a late call of %s', (_, form) => {
       expect(await lateAnswer(options, (it) => it.deleteItem('part'), { around })).toBe('new');
     },
   );
+
+  it.each(invalidations)('does not get what was read before a %s', async (name, invalidate) => {
+    const proxy = await startProxy(fleet.server.port);
+    onTestFinished(() => proxy.stop());
+    const target = { ...fleet.server, port: proxy.port };
+    const cache = await fleet.start({ hasMemory: false, target });
+    const other = await fleet.start({ hasMemory: false });
+    const get = form(cache, 'key', { tags: name === 'tag' ? tags : undefined });
+    await get(() => 'old');
+    proxy.hold('replies');
+    const early = get(() => 'new');
+    await proxy.whenHeld();
+    await invalidate(other);
+    const late = get(() => 'new');
+    cache.messages.hold();
+    proxy.release();
+    expect((await cache.messages.releaseAfter(Promise.all([early, late])))[1]).toBe('new');
+  });
+
+  it('shares a read that has not been sent', async () => {
+    const cache = await fleet.start({ hasMemory: false });
+    const get = form(cache, 'key');
+    await get(() => 'value');
+    cache.resetStats();
+    await Promise.all(Array.from({ length: 20 }, () => get(vi.fn())));
+    expect(cache.stats()).toMatchObject({ hits: 20, tiers: [{ hits: 1 }] });
+  });
 
   it('shares a load that nobody has invalidated', async () => {
     const cache = await fleet.start({ hasMemory: false });

@@ -27,6 +27,7 @@ export function read(call: Call, tier: Tier, flights: Flight[]): MaybePromise<Fo
   if (!call.reads) return undefined;
   const asked = flights.every(hasKey) ? flights : flights.filter(hasKey);
   if (asked.length === 0) return undefined;
+  if (tier.index === 0) call.readTurn = tier.fence?.turn?.();
   const fetch = leasingRead(call, tier, asked);
   const options = fetch ? { fetch } : call.loader ? FOR_LOAD : FOR_READ;
   const answer = call.budget.ask(tier, new Reading(tier, asked.map(keyOf), options));

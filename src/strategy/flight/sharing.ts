@@ -32,6 +32,7 @@ export function join(table: FlightTable, call: Call, key: string): Flight | unde
     else if (answersAlike(flight.call.site, call.site) && isUpToDate(flight, call)) {
       if (flight.answer !== 'none' && !isServing(flight, call)) resumeWaiting(flight);
       if (flight.answer === 'none') (flight.joiners ??= []).push(call);
+      if (!call.isCutOff && isReadUnsent(flight)) flight.lastEarlyCall = counts.calls;
       counts.localAnswers++;
       countJoiner(flight, call);
       return flight;
@@ -77,22 +78,27 @@ function doubtsFlights(call: Call): boolean {
 }
 
 /** Whether `call` may not take the answer that `flight` has given, and would join it for ever. */
-function doubtsAnswer({ answer }: Flight, call: Call): boolean {
-  return answer === 'interim' ? doubtsFlights(call) : call.isCutOff;
+function doubtsAnswer({ answer, load }: Flight, call: Call): boolean {
+  return answer === 'interim' || !load ? doubtsFlights(call) : call.isCutOff;
+}
+
+/** Whether the first tier has yet to be sent the read of `flight`, which is then as good as a new one. */
+function isReadUnsent({ phase, call: { tiers, readTurn } }: Flight): boolean {
+  return phase === 'reading' && readTurn === tiers.all[0]?.fence?.turn?.();
 }
 
 /**
  * Whether the answer of `flight` is new enough for `call`, which has joined it. That always holds
- * if the call came before the loader started. Later callers who must not take it ask again together,
+ * if the call came before the read was sent or the loader started. Later callers who must not take it ask again together,
  * so one key has at most one load running and one being waited for.
  */
 export function isNewEnough(flight: Flight, call: Call): MaybePromise<boolean> {
   if (call.number <= flight.lastEarlyCall || !doubtsFlights(call)) return true;
   call.budget.inherit(flight.call.budget);
-  if (call.isCutOff) return false;
   const { load, answer, toWrite } = flight;
+  if (call.isCutOff || !load) return false;
   const isStanding = (): boolean => flight.standing !== 'revoked';
-  if (!load || (answer === 'interim' && flight.isSearching)) return !load || isStanding();
+  if (answer === 'interim' && flight.isSearching) return isStanding();
   // Only a commit checks tags and dependencies: a released lease speaks for its key alone.
   const hasTags = flight.call.site.settings.tags || flight.stale?.tags || load.record;
   if (hasTags && !toWrite && answer !== 'error') return false;

@@ -96,6 +96,10 @@ export class ClientRouter implements Required<ICoordinator> {
     return waits.length > 0 ? Promise.all(waits).then(ignore) : undefined;
   }
 
+  turn(): number {
+    return this.partition()?.turn() ?? 0;
+  }
+
   isPartlyDown(): boolean {
     return this.latest?.coordinator.isPartlyDown() ?? false;
   }
