@@ -59,8 +59,9 @@ export default async function setUp(spec) {
   }[spec.api];
 }
 
-export async function serve(spec, database) {
-  const { Cache, CacheEvict } = await importBuilt(spec);
+/** The class of the servers, with `find` cached in `cache` and no eviction yet. */
+export async function usersIn(cache, spec, database) {
+  const { Cache } = await importBuilt(spec);
   class Users {
     async find(id) {
       return database.find(id);
@@ -69,8 +70,13 @@ export async function serve(spec, database) {
       return database.update(id);
     }
   }
-  const cache = await createCache(spec);
   decorate(Users.prototype, 'find', Cache(cache, { ttl: ttlOf(0) }));
+  return Users;
+}
+
+export async function serve(spec, database) {
+  const { CacheEvict } = await importBuilt(spec);
+  const Users = await usersIn(await createCache(spec), spec, database);
   decorate(
     Users.prototype,
     'update',

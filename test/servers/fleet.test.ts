@@ -156,8 +156,11 @@ onEverySetup((setup) => {
       const Older = shopOn(older, lastRelease());
       return new Older().get(2).finally(() => older.close());
     };
-    await getInOlder();
-    expect(await setup.names()).toContain('tiercache:Shop:get:[2]');
+    // On a Cluster it may hear the last eviction only while it loads, and then stores nothing.
+    await eventually(async () => {
+      await getInOlder();
+      expect(await setup.names()).toContain('tiercache:Shop:get:[2]');
+    });
     await shop.update();
     expect(await getInOlder()).toBe(row);
   });
