@@ -51,11 +51,12 @@ const END = new Script(
     ],
     mayRunLate: true,
   },
-  `${PUT}${UNPACK}${IS_SWEPT}${IS_CLEAN}local verdicts, doomed, left, freed, isRefused = {}, {}, {}, {}, {}
+  `${PUT}${UNPACK}${IS_SWEPT}${IS_CLEAN}local doomed, left, freed, isRefused, isStored = {}, {}, {}, {}, {}
 for c = 1, #watchers do
   if not isClean(watchers[c], tagKeys[c]) then for i in checked[c]:gmatch('%d+') do isRefused[i + 0] = true end end
 end
-local held, isStored = redis.call('mget', unpack(leases)), {}
+local held = redis.call('mget', unpack(leases))
+local verdicts = held -- Each takes the place of what it was made of, so no table has to grow.
 for i = 1, #leases do
   local lease, token, holds = leases[i], tokens[i] .. ' ', true
   if held[i] == token then doomed[#doomed + 1] = lease
