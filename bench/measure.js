@@ -12,7 +12,7 @@ import { mean, median } from './statistics.js';
 const PROFILE_MS = 5000;
 const DIST = join(ROOT, 'bench', 'dist');
 
-/** The package's ES modules as it ships them. Its declarations would take most of a minute. */
+/** The package's ES modules as it ships them. */
 async function build() {
   const [tsup, { tsImport }] = await Promise.all([import('tsup'), import('tsx/esm/api')]);
   process.chdir(ROOT);
@@ -20,7 +20,6 @@ async function build() {
   await tsup.build({
     ...forNode,
     config: false,
-    dts: false,
     format: 'esm',
     outDir: DIST,
     clean: true,

@@ -1,4 +1,5 @@
 import type { Argument, IClusterMap, IDriver } from '../clients/driver.js';
+import { SLOTS } from '../slots.js';
 import { Lane } from './lane.js';
 import { Nodes } from './nodes.js';
 import type { ISlotCommand } from './redirects.js';
@@ -10,7 +11,8 @@ const MAX_STALLED_WRITES = 16;
 export class Cluster {
   /** Its servers. */
   readonly nodes: Nodes;
-  private readonly lanes = new Map<number, Lane>();
+  /** By slot. A `Map` that gained and lost an entry for each command kept the garbage collector busy. */
+  private readonly lanes = new Array<Lane | undefined>(SLOTS);
 
   constructor(map: IClusterMap, connect: IDriver['connect']) {
     this.nodes = new Nodes(map, connect);
@@ -21,10 +23,10 @@ export class Cluster {
     if (slot === undefined) {
       return this.nodes.sendToAny(request.command, request.args, request.asBytes);
     }
-    let lane = this.lanes.get(slot);
-    if (!lane)
-      this.lanes.set(slot, (lane = new Lane(this.nodes, slot, () => this.lanes.delete(slot))));
-    return lane.add(request);
+    const { lanes } = this;
+    return (lanes[slot] ??= new Lane(this.nodes, slot, () => (lanes[slot] = undefined))).add(
+      request,
+    );
   }
 
   /**
@@ -36,7 +38,7 @@ export class Cluster {
     if (!node || this.nodes.works(node.address)) return;
     // A dead primary redirects nobody, so the client would never learn of its successor.
     this.nodes.refresh(slot, name);
-    const waiting = this.lanes.get(slot)?.length ?? 0;
+    const waiting = this.lanes[slot]?.length ?? 0;
     if (canWait && waiting > 0 && waiting < MAX_STALLED_WRITES) return;
     this.nodes.checkAnswers(node);
     if (!canWait) this.nodes.checkConnected(node);
@@ -44,6 +46,6 @@ export class Cluster {
 
   /** Resolves when every command that was sent until now has been answered or has failed. */
   settled(): Promise<unknown> {
-    return Promise.allSettled([...this.lanes.values()].map(({ last }) => last));
+    return Promise.allSettled(this.lanes.flatMap((lane) => lane?.last ?? []));
   }
 }

@@ -11,6 +11,8 @@ const IS_HOT = 0x8000;
 const EPOCHS_PER_TURNOVER = 64;
 /** Uses closer together than this many epochs are one burst, and prove nothing. */
 const BURST_EPOCHS = 2;
+/** From this many entries on, the order of the uses within one epoch no longer matters. */
+const LEAST_UNORDERED = 512;
 const FIRST_COLD_SHARE = 0.05;
 const LEAST_COLD_SHARE = 0.01;
 /** How many entries' worth one piece of evidence moves the boundary between cold and hot. */
@@ -61,6 +63,8 @@ export class AdaptivePolicy implements IPolicy {
 
   onUse(slot: number): void {
     const stamp = this.stamps[slot];
+    // It is among the newest already, and relinking it would touch three more lines of memory.
+    if (stamp === (this.epoch | IS_HOT) && this.entries.size >= LEAST_UNORDERED) return;
     const age = this.ageOf(stamp);
     let list = HOT;
     if (stamp & IS_HOT) {
