@@ -10,7 +10,9 @@ function startWorker(spec, contender, nodeArgs) {
   const env = { ...process.env, NODE_ENV: 'production' };
   delete env.NODE_OPTIONS;
   delete env.DISABLE_CACHE_DECORATOR;
-  const execArgv = [...(spec.measure === 'heap' ? ['--expose-gc'] : []), ...nodeArgs];
+  // A worker is idle during the others' turns, and V8 would shrink its heap and drop its warm code.
+  const flags = ['--no-memory-reducer', ...(spec.measure === 'heap' ? ['--expose-gc'] : [])];
+  const execArgv = [...flags, ...nodeArgs];
   const own = { ...spec, module, variant, ...spec.overrides?.[contender] };
   const child = fork(WORKER, [JSON.stringify(own)], { env, execArgv, execPath: spec.execPath });
   const exited = once(child, 'exit');

@@ -32,7 +32,7 @@ export const SERVICE = define(
     measure: 'service',
     hasPostgres: true,
     delaysMs: { redis: 1, postgres: 3 },
-    warmUpRequests: 8000,
+    warmUpRequests: 24_000,
     requests: 4000,
     overrides: {
       [FOLLOWING]: { module: 'tiercache-postgres' },
