@@ -1,5 +1,6 @@
 import { defineConfig, type Options } from 'tsup';
 import { browserBuild } from './scripts/browser-build/options.js';
+import { withClassNames } from './scripts/class-names.mjs';
 import { ENTRIES } from './scripts/entries.mjs';
 
 const common: Options = {
@@ -24,8 +25,13 @@ const ownUrlInCjs: NonNullable<Options['plugins']>[number] = {
   },
 };
 
+const classNames: NonNullable<Options['plugins']>[number] = {
+  name: 'class-names',
+  renderChunk: (code) => ({ code: withClassNames(code) }),
+};
+
 export default defineConfig([
-  { ...common, entry: ENTRIES, target: 'node20', plugins: [ownUrlInCjs] },
+  { ...common, entry: ENTRIES, target: 'node20', plugins: [ownUrlInCjs, classNames] },
   {
     ...common,
     entry: { cli: 'src/cli/main.ts' },

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build, type BuildOptions, type Plugin } from 'esbuild';
 import type { TestProject } from 'vitest/node';
+import { withClassNames } from '../../scripts/class-names.mjs';
 import { ROOT } from '../../scripts/setup.mjs';
 import { libraryFile, prebuilt, PUBLIC_ENTRIES } from './prebuilt.js';
 
@@ -42,13 +43,6 @@ const asFixture: Plugin = {
     }));
   },
 };
-
-/** esbuild turns a class that names itself into `_Name`. Its `keepNames` would slow every closure. */
-function withClassNames(code: string): string {
-  const names = new Set([...code.matchAll(/ = class _(\w+)/g)].map(([, name]) => name));
-  // The space keeps the columns of the source map.
-  return code.replace(/\b_(\w+)/g, (word, name) => (names.has(name) ? ` ${name}` : word));
-}
 
 /** A global set-up. In watch mode it leaves vitest to follow the sources. */
 export default async function prebuild({ config }: TestProject) {
