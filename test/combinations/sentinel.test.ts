@@ -28,6 +28,33 @@ describe.skipIf(!hasRedis)('through Sentinel', () => {
     expect(lines).toEqual([expect.stringContaining('failoverDetector: true')]);
   });
 
+  describe.each(ioredisClients)('$name', (kind) => {
+    /** Starts a cache, and calls `interrupt` while its client is asking a sentinel again. */
+    async function interrupted(interrupt) {
+      const client = clientFor(kind, sentinel);
+      const cache = cacheOver(client.storage({ keyPrefix: `${kind.name}:` }));
+      await client.ready();
+      await eventually(() => expect(client.raw.connector.failoverDetector).toBeTruthy());
+      client.raw.once('connecting', () => interrupt(client.raw));
+      const ended = new Promise((resolve) => client.raw.once('end', resolve));
+      client.raw.stream.destroy();
+      await ended;
+      return { cache, raw: client.raw };
+    }
+
+    it('comes back if it hears of a failover while it reconnects', async () => {
+      const { cache } = await interrupted((raw) => raw.connector.failoverDetector.disconnect());
+      await eventually(() => cache.setItem('back', 1));
+      expect(await cache.getItem('back')).toBe(1);
+    });
+
+    it('stays closed if its user closes it while it reconnects', async () => {
+      const { cache, raw } = await interrupted((raw) => raw.disconnect());
+      await cache.getItem('back');
+      expect(raw.status).toBe('end');
+    });
+  });
+
   it('the other clients get none, and follow a planned failover', async () => {
     const kinds = redisClients.filter(({ hasSentinel }) => hasSentinel);
     const caches = await Promise.all(kinds.map((kind) => start(kind)));

@@ -137,8 +137,21 @@ function open(spare: IClient, { onLost, onMessage = ignore }: ISpareEvents): ISp
   };
 }
 
+/**
+ * With `failoverDetector`, which we advise, a client ends for good if the news of a failover comes
+ * while it is asking a sentinel. One that its user has closed emits no such error.
+ */
+function reconnectAfterDetector(client: IClient): void {
+  client.on('error', ({ message }: Error) => {
+    if (client.status !== 'connecting' || message !== 'Connection is closed.') return;
+    const isLost = (): boolean => client.status === 'end' && !client.manuallyClosing;
+    void Promise.resolve().then(() => isLost() && client.connect().catch(ignore));
+  });
+}
+
 function bind(client: IClient): IDriver {
   const { options, isCluster = false } = client;
+  if (options.sentinels && options.failoverDetector) reconnectAfterDetector(client);
   const isDirect = isCluster || Boolean(options.sentinels);
   return {
     isDirect,
