@@ -37,8 +37,8 @@ export function answerEach(
   const joined: Promise<unknown>[] = [];
   const answered = new Promise<unknown[]>((resolve, reject) => {
     let count = 0;
-    call.onAnswer = (index, isError, outcome) => {
-      if (!isError) values[index] = outcome;
+    const onAnswer = ({ index, answer, outcome }: Flight): void => {
+      if (answer !== 'error') values[index] = outcome;
       else if (coalesced) coalesced.errors.set(index, outcome);
       else return reject(outcome);
       if (++count === own.length) resolve(values);
@@ -58,6 +58,7 @@ export function answerEach(
       if (own.length === 0) resolve(values);
     } finally {
       // Also if one key was refused as a cycle, since others may join the flights opened so far.
+      for (const flight of own) flight.onAnswer(onAnswer);
       if (own.length > 0) start(engine, call, own, false);
     }
   });

@@ -77,8 +77,6 @@ export class Call {
   holdsUpOthers = false;
   /** How often it has found a key locked, and since when. */
   lockWait: { rounds: number; since: number } | undefined = undefined;
-  /** Hears once from each of its own flights, which saves a batch a listener for every key. */
-  onAnswer: ((index: number, isError: boolean, outcome: unknown) => void) | undefined = undefined;
   /** Whether it joins other calls' flights, and lets them join its own. */
   shares: boolean;
   /** The caller has its promise, and may have gone on to change its arguments. */

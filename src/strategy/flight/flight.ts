@@ -1,5 +1,6 @@
 import type { ICacheEntry } from '../../storage/contract.js';
 import type { ILease } from '../../storage/coordinator.js';
+import { appended } from '../../support/collections.js';
 import type { Cancel } from '../../support/timers.js';
 import type { IAwaited } from '../load/waits.js';
 import { expiryOf, type IFoundEntry } from '../model/entry.js';
@@ -60,11 +61,8 @@ export class Flight implements IAwaited {
   /** Resolves once the fenced tiers have said whether its unused leases still held. */
   private released: Promise<unknown> | undefined = undefined;
   private endListeners: (() => void)[] | undefined = undefined;
-  private tellCall: Call['onAnswer'];
-  private listeners: (() => void)[] | undefined = undefined;
+  private listeners: ((flight: Flight) => void)[] | undefined = undefined;
   private promise: Promise<unknown> | undefined = undefined;
-  private resolve: ((value: unknown) => void) | undefined = undefined;
-  private reject: ((error: unknown) => void) | undefined = undefined;
 
   constructor(
     /** The call that started it. */
@@ -75,7 +73,6 @@ export class Flight implements IAwaited {
     readonly standing: Standing,
     private readonly table: { remove(flight: Flight): void; stuck: { keep(flight: Flight): void } },
   ) {
-    this.tellCall = call.onAnswer;
     this.hasKey = standing !== 'unkeyed';
   }
 
@@ -186,30 +183,26 @@ export class Flight implements IAwaited {
 
   /** Gives the callers who are waiting their value or error. */
   settle(answer: Exclude<Answer, 'none'>, outcome: unknown): void {
-    const { listeners, tellCall } = this;
+    const { listeners } = this;
     (this as State).answer = answer;
     this.outcome = outcome;
-    (answer === 'error' ? this.reject : this.resolve)?.(outcome);
-    this.promise = this.resolve = this.reject = undefined;
-    this.listeners = this.joiners = this.tellCall = undefined;
-    tellCall?.(this.index, answer === 'error', outcome);
-    if (listeners) for (const listener of listeners) listener();
+    this.listeners = this.joiners = this.promise = undefined;
+    if (listeners) for (const listener of listeners) listener(this);
   }
 
   /** Calls `listener` once, when there is an answer. */
-  onAnswer(listener: () => void): void {
-    if (this.answer !== 'none') listener();
-    else (this.listeners ??= []).push(listener);
+  onAnswer(listener: (flight: Flight) => void): void {
+    if (this.answer !== 'none') listener(this);
+    else this.listeners = appended(this.listeners, listener);
   }
 
-  /** The answer, as a promise. */
+  /** The answer, as a promise that all who wait share. */
   whenAnswered(): Promise<unknown> {
     if (this.answer === 'error') return Promise.reject(this.outcome);
     if (this.answer !== 'none') return Promise.resolve(this.outcome);
-    return (this.promise ??= new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    }));
+    return (this.promise ??= new Promise((resolve, reject) =>
+      this.onAnswer(({ answer, outcome }) => (answer === 'error' ? reject : resolve)(outcome)),
+    ));
   }
 
   markUrgent(): void {
