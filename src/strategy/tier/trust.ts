@@ -28,13 +28,7 @@ export class Trust {
 
   /** Whether what the storage holds under `keys` can be, even if other keys are being invalidated. */
   believes(keys: string[]): boolean {
-    if (this.believesAll) return true;
-    const { debts, order, notBefore } = this;
-    return (
-      debts.size === 0 &&
-      notBefore === 0 &&
-      !keys.some((key) => order.touches(versionedKeyOf(key) ?? key) || order.touches(key))
-    );
+    return this.believesAll || (this.notBefore === 0 && !keys.some((key) => this.doubtAbout(key)));
   }
 
   /** Stops believing all that was written until now, as the storage refuses to drop it. */
@@ -52,15 +46,8 @@ export class Trust {
     unconfirmed: (content: unknown) => IFoundEntry | undefined = ignore,
   ): MaybePromise<unknown[]> {
     if (this.believes(keys)) return fetch(keys);
-    const { debts, order } = this;
-    if (keys.some((key) => debts.covers(key))) this.onDebt();
-    const now = this.now();
-    const doubtAbout = (key?: string): IDoubt | undefined =>
-      key === undefined ? undefined : debts.covers(key) ? {} : order.doubtAbout(key, now);
-    // A key's version goes with the key, also where the storage sees to that itself.
-    const doubts = keys.map((key): IDoubt | undefined =>
-      doubtAbout(versionedKeyOf(key)) ? {} : doubtAbout(key),
-    );
+    if (keys.some((key) => this.debts.covers(key))) this.onDebt();
+    const doubts = keys.map((key) => this.doubtAbout(key));
     const asked = keys.filter((_, i) => !doubts[i] || doubts[i].madeAfter !== undefined);
     return andThen(asked.length > 0 ? fetch(asked) : [], (fetched) => {
       let next = 0;
@@ -75,6 +62,14 @@ export class Trust {
         return isMadeAfter(value, madeAfter) ? value : undefined;
       });
     });
+  }
+
+  private doubtAbout(key: string): IDoubt | undefined {
+    // A key's version goes with the key, also where the storage sees to that itself.
+    const versioned = versionedKeyOf(key);
+    if (this.debts.covers(key) || (versioned !== undefined && this.doubtAbout(versioned)))
+      return {};
+    return this.order.doubtAbout(key);
   }
 }
 

@@ -1,4 +1,4 @@
-import type { ICoordinatedWrite, ISweepOptions } from '../../storage/coordinator.js';
+import type { ICoordinatedWrite } from '../../storage/coordinator.js';
 import { getOrCreate, trim } from '../../support/collections.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import { atMost } from '../../support/timers.js';
@@ -19,14 +19,10 @@ export class PendingWrite {
     readonly writes: ICoordinatedWrite[],
     /** A set, delete or clear, as opposed to the copy of a load or of another tier. */
     readonly isInvalidation: boolean,
-    /** In place of `writes`: it deletes the keys under `prefixes`, which all start with `prefix`. */
-    readonly sweep?: { prefix: string; prefixes: string[]; options?: ISweepOptions },
     readonly partition?: Partition,
+    /** In place of `writes`: it is a sweep, of keys that all start with this. */
+    readonly prefix?: string,
   ) {}
-
-  get prefix(): string | undefined {
-    return this.sweep?.prefix;
-  }
 }
 
 interface IKeyWrite {
@@ -106,11 +102,6 @@ export class WriteOrder {
     this.sweeps.delete(pending);
   }
 
-  /** Whether an unanswered write may concern `key`. */
-  touches(key: string): boolean {
-    return this.sweeps.size > 0 || this.byKey.has(key);
-  }
-
   /** The answers that the writes to `keys` are still waiting for. */
   unanswered(keys: string[]): (Promise<void> | undefined)[] {
     const writes = keys.flatMap((key) => this.byKey.get(key) ?? []);
@@ -118,13 +109,13 @@ export class WriteOrder {
   }
 
   /** How to read `key`; `undefined` if the storage can be believed. */
-  doubtAbout(key: string, now: number): IDoubt | undefined {
+  doubtAbout(key: string): IDoubt | undefined {
     for (const { prefix } of this.sweeps) if (key.startsWith(prefix!)) return {};
     let doubt: IDoubt | undefined;
     for (const { pending, content } of this.byKey.get(key) ?? []) {
       const overtakenAt = pending.overtaken?.get(key);
       if (overtakenAt !== undefined) {
-        if (now < overtakenAt + LOST_AFTER_MS) doubt = { madeAfter: overtakenAt };
+        if (this.now() < overtakenAt + LOST_AFTER_MS) doubt = { madeAfter: overtakenAt };
       } else if (pending.isInvalidation && !pending.isAbandoned) {
         // The value on its way may be another tenant's.
         doubt = pending.partition ? {} : { content };

@@ -12,7 +12,7 @@ import { deletion, type Facade } from './facade.js';
 import { EagerExpiry } from './eager-expiry.js';
 import type { Partition } from './partition.js';
 import { Recovery } from './recovery.js';
-import { request } from './request.js';
+import { request, type IRequest } from './request.js';
 import { Trust } from './trust.js';
 import { PendingWrite, WriteOrder } from './write-order.js';
 
@@ -81,37 +81,31 @@ export class Writer {
   /** Sets or deletes keys. */
   write(writes: ICoordinatedWrite[], plan: IWritePlan): MaybePromise<unknown> {
     const { deadline, isInvalidation, notBefore } = plan;
-    const pending = new PendingWrite(writes, isInvalidation, undefined, this.facade.partition());
+    const pending = new PendingWrite(writes, isInvalidation, this.facade.partition());
     const stores = writes.some(({ content }) => content !== undefined);
     const access = !isInvalidation ? 'write' : stores ? 'set' : 'delete';
-    const send = (): MaybePromise<unknown> =>
-      request(this.breaker, { access, deadline, notBefore, send: () => this.send(pending, plan) });
-    if (isInvalidation)
-      return this.invalidate({ keys: writes.map(({ key }) => key) }, pending, send);
-    return attempt(send, (error) => {
-      this.order.abandon(pending);
-      throw error;
-    });
+    const send = (): MaybePromise<unknown> => this.send(pending, plan);
+    const change = isInvalidation ? { keys: writes.map(({ key }) => key) } : undefined;
+    return this.submit(pending, { access, deadline, notBefore, send }, change);
   }
 
   /** Deletes every key that starts with `prefix`; `''` clears. */
   deleteByPrefix(prefix: string, plan: IWritePlan, options?: ISweepOptions): MaybePromise<unknown> {
-    const sweep = { prefix, prefixes: [prefix], options };
     if (prefix === '') this.heldUntil = 0;
-    const pending = new PendingWrite([], true, sweep, this.facade.partition());
+    const pending = new PendingWrite([], true, this.facade.partition(), prefix);
     this.expiry.cancelAll(prefix);
-    const send = (): MaybePromise<unknown> =>
-      plan.deadline.whileProgressing((it) => this.send(pending, plan, it), plan.notBefore);
-    return this.invalidate({ prefix }, pending, () =>
-      request(this.breaker, { access: 'delete', deadline: undefined, send }),
-    );
+    const sweep = (onProgress: () => void): MaybePromise<unknown> =>
+      this.send(pending, plan, () => this.facade.sweep([prefix], onProgress, options));
+    const send = (): MaybePromise<unknown> => plan.deadline.whileProgressing(sweep, plan.notBefore);
+    return this.submit(pending, { access: 'delete', deadline: undefined, send }, { prefix });
   }
 
   private replay({ keys = [], prefixes }: Replay, onProgress: () => void): MaybePromise<unknown> {
-    const sweep = prefixes && { prefixes, prefix: commonPrefix(prefixes) };
-    const pending = new PendingWrite(keys.map(deletion), true, sweep, this.facade.partition());
+    const { facade } = this;
+    const prefix = prefixes && commonPrefix(prefixes);
+    const pending = new PendingWrite(keys.map(deletion), true, facade.partition(), prefix);
     const sent = attempt(
-      () => this.send(pending, undefined, onProgress),
+      () => this.send(pending, undefined, prefixes && (() => facade.sweep(prefixes, onProgress))),
       (error) => {
         if (!isRefusal(error)) throw error;
         this.trust.distrustOlder();
@@ -122,32 +116,37 @@ export class Writer {
     return sent;
   }
 
-  private invalidate(
-    change: Change,
+  /** Makes the request for `pending`. If that is an invalidation, `change` is what it covers. */
+  private submit(
     pending: PendingWrite,
-    send: () => MaybePromise<unknown>,
+    asked: IRequest<unknown>,
+    change?: Change,
   ): MaybePromise<unknown> {
-    this.history.record(change);
-    if (this.debts.size > 0) void this.recovery.hurry();
+    if (change) this.history.record(change);
+    if (change && this.debts.size > 0) void this.recovery.hurry();
     const serial = this.debts.serial;
-    const sent = attempt(send, (error) => {
-      // A refused set leaves the old value to delete; a refused sweep would be refused again.
-      if (change.keys || !isRefusal(error)) this.owe(change, pending.partition);
-      this.order.abandon(pending);
-      if (isTimeout(error)) this.deleteBehind(pending.writes);
-      throw error;
-    });
+    const sent = attempt(
+      () => request(this.breaker, asked),
+      (error) => {
+        // A refused set leaves the old value to delete; a refused sweep would be refused again.
+        if (change && (change.keys || !isRefusal(error))) this.owe(change, pending.partition);
+        this.order.abandon(pending);
+        if (change && isTimeout(error)) this.deleteBehind(pending.writes);
+        throw error;
+      },
+    );
     // One tenant's invalidation does not pay another's debt.
-    if (this.debts.size === 0 || pending.partition) return sent;
+    if (!change || this.debts.size === 0 || pending.partition) return sent;
     return andThen(sent, () =>
       this.debts.pay(change.keys ? change : { prefixes: [change.prefix] }, serial),
     );
   }
 
+  /** Gives the storage the writes of `pending`, or runs its `sweep`, when its turn has come. */
   private send(
     pending: PendingWrite,
     plan?: IWritePlan,
-    onProgress: () => void = ignore,
+    sweep?: () => unknown,
   ): MaybePromise<unknown> {
     const { facade } = this;
     this.count++;
@@ -156,8 +155,6 @@ export class Writer {
       if (write.content === undefined && isTagKey(write.key)) write.isTag = true;
     }
     const toStorage = (writes: ICoordinatedWrite[]): MaybePromise<unknown> => {
-      const { sweep } = pending;
-      if (sweep) return facade.sweep(sweep.prefixes, onProgress, sweep.options);
       if (!plan?.prepare) return facade.write(writes, plan?.passThrough);
       pending.wasSentAtOnce = false;
       return andThen(plan.prepare(writes), (prepared) => {
@@ -166,7 +163,7 @@ export class Writer {
       });
     };
     const maxWait = plan ? plan.deadline.ms * WAIT_SHARE : REPLAY_WAIT_MS;
-    return this.order.run(pending, maxWait, toStorage, plan?.notBefore);
+    return this.order.run(pending, maxWait, sweep ?? toStorage, plan?.notBefore);
   }
 
   /**
