@@ -4,7 +4,6 @@ import { attempt, isThenable } from '../../support/maybe-async.js';
 import { renew } from '../flight/renewal.js';
 import { metaOf, withMeta } from '../model/entry.js';
 import type { ISettings } from '../model/settings.js';
-import { invalidations } from '../tags/history.js';
 import type { TierStack } from '../tier/stack.js';
 import { write } from '../tier/write.js';
 import type { Feature } from './feature.js';
@@ -54,14 +53,8 @@ function renewAtOnce(
   const [tier] = tiers.writable;
   if (tiers.all.length > 1 || !tier || !meta || entry.freshUntil !== undefined) return false;
   const writes = [{ key, entry: withMeta(entry, metaOf(now, meta.ttl, meta.stale)) }];
-  const context = {
-    settings,
-    since: invalidations.count,
-    isFromOutside: false,
-    isInvalidation: false,
-  };
   void attempt(
-    () => write(tier, writes, context),
+    () => write(tier, writes, settings),
     (error) => tier.report('write', error),
   );
   return true;

@@ -67,7 +67,7 @@ export function catchUp(
  */
 export async function pin(tier: Tier, keys: string[]): Promise<VersionMap> {
   const { guard, deadline, versions } = tier;
-  const send = (): MaybePromise<VersionMap> => versions.claim(keys, PIN_LIFE_MS);
+  const send = (): MaybePromise<VersionMap> => versions.claim(keys, PIN_LIFE_MS, deadline);
   try {
     const claimed = await request(guard.breaker, { access: 'write', deadline, send });
     return (await tier.catchUp()) ? claimed : unpinned(keys);

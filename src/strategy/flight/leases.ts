@@ -80,7 +80,8 @@ function pinTags(call: Call, tier: Tier, flights: Flight[]): Promise<unknown> | 
   const tags = knownTags(call, tier);
   if (!tags || call.pins?.[tier.index]) return undefined;
   const keys = tagKeysOf(tier.space + flights[0].key, tags);
-  const claim = async (life: number): Promise<VersionMap> => tier.versions.claim(keys, life);
+  const claim = async (life: number): Promise<VersionMap> =>
+    tier.versions.claim(keys, life, tier.deadline);
   const asCaller = tier.guard.facade.contextForLater();
   const cancel = backgroundTimer(FIRST_PIN_LIFE_MS / 3, () =>
     asCaller(() => claim(PIN_LIFE_MS)).catch(ignore),

@@ -5,7 +5,7 @@ import type { Steps } from '../../support/steps.js';
 import { amended, type IFoundEntry } from '../model/entry.js';
 import { entryFor } from '../tier/entry-for.js';
 import type { Tier } from '../tier/tier.js';
-import { committing, write, type ITierWrite } from '../tier/write.js';
+import { commit, write, type ITierWrite } from '../tier/write.js';
 import { counts, type Call } from './call.js';
 import { canJudge } from './catch-up.js';
 import type { Flight } from './flight.js';
@@ -33,7 +33,7 @@ export function* writeBack(call: Call, flights: Flight[]): Steps {
     const kept = isDeferred && writeToEach(call, unfenced, flights);
     if (isDeferred) answer(flights);
     if (fenced.length > 0) {
-      yield commit(call, flights);
+      yield writeToFenced(call, flights);
       countRefused(call, flights);
     }
     const written = isDeferred
@@ -46,7 +46,7 @@ export function* writeBack(call: Call, flights: Flight[]): Steps {
   }
 }
 
-function commit(call: Call, flights: Flight[]): MaybePromise<unknown> {
+function writeToFenced(call: Call, flights: Flight[]): MaybePromise<unknown> {
   const { tiers, site, budget } = call;
   const load = flights[0].load!;
   tiers.catchUpsExpected = load.mayBeOld ? CATCH_UP_SPAN : Math.max(0, tiers.catchUpsExpected - 1);
@@ -132,36 +132,32 @@ export function writeTo(
 ): MaybePromise<unknown> {
   const { budget, site } = call;
   if (writes.length === 0) return undefined;
-  const context = {
-    settings: site.settings,
-    since: writes[0].flight.since,
-    isFromOutside,
-    isInvalidation: false,
-  };
   if (!tier.fence) {
     if (budget.skips(tier)) return undefined;
+    if (isFromOutside) tier.copies.noteFresh(writes);
     const report = (error: unknown): undefined => {
       if (call.tiers.fenced.length === 0) site.meter.notStored.tierFailed += writes.length;
       return budget.fail(tier, 'write', error);
     };
     return budget.checked(
       tier,
-      attempt(() => write(tier, writes, context), report),
+      attempt(() => write(tier, writes, site.settings), report),
     );
   }
   const leased = writes.every(isLeased) ? writes : writes.filter(isLeased);
   if (leased.length === 0) return undefined;
   const lastEarlyCall = counts.calls;
-  return budget.send(
-    tier,
-    committing(tier, leased, context, (verdicts) =>
+  return budget.send(tier, {
+    access: 'write',
+    deadline: tier.deadline.forBatch(leased.length),
+    send: () => commit(tier, leased, site.settings.isLazy),
+    finish: (verdicts) =>
       leased.forEach(({ flight }, i) => {
         flight.leases![tier.index] = undefined;
         if (verdicts[i]) flight.lastEarlyCall = lastEarlyCall;
         else flight.refuse();
       }),
-    ),
-  );
+  });
 }
 
 const isLeased = ({ lease, entry, pins }: IFlightWrite): unknown =>

@@ -12,7 +12,6 @@ import {
 import { sleep } from '../../support/timers.js';
 import { methodTag, tagKey as tagKeyOf, type Change } from '../model/key-space.js';
 import type { ISettings } from '../model/settings.js';
-import { invalidations } from '../tags/history.js';
 import { entryFor } from '../tier/entry-for.js';
 import type { Deadline } from '../tier/deadline.js';
 import type { Tier } from '../tier/tier.js';
@@ -127,18 +126,12 @@ function set(
     }),
     ...aliases.map((key) => ({ key, entry: undefined })),
   ]);
-  const context = {
-    settings,
-    since: invalidations.count,
-    isFromOutside: true,
-    isInvalidation: true,
-    deadline,
-  };
   const done = change(
     follower,
     'write',
     { keys: [...entries.keys(), ...aliases], reloadedBy },
-    (tier, notBefore) => write(tier, writes[tier.index], context, notBefore),
+    (tier, notBefore) =>
+      write(tier, writes[tier.index], settings, { isInvalidation: true, deadline, notBefore }),
   );
   const { events } = telemetry;
   for (const [key, entry] of entries) (entry ? events.set : events.delete).emit({ key });

@@ -1,3 +1,4 @@
+import { steadyTime } from '../../support/clock.js';
 import { trim } from '../../support/collections.js';
 import type { IHeard } from './members.js';
 
@@ -28,12 +29,16 @@ export class Copies {
     if (now < this.trustedUntil && this.lapsesAt.size > 0) this.lapsesAt.clear();
   }
 
-  /** Notes that `key` has just been given a value from outside the local tiers. */
-  noteFresh(key: string, now: number): void {
+  /** Notes that some keys have just been given values from outside the local tiers. */
+  noteFresh(writes: { key: string; entry: unknown }[]): void {
     const { heard, lapsesAt } = this;
-    if (now < this.trustedUntil || heard!.isStrict) return;
-    lapsesAt.delete(key);
-    lapsesAt.set(key, now + heard!.grace * (EARLIEST + (1 - EARLIEST) * Math.random()));
+    if (!heard || heard.isStrict) return;
+    const now = steadyTime();
+    if (now < this.trustedUntil) return;
+    for (const { key } of writes.filter(({ entry }) => entry)) {
+      lapsesAt.delete(key);
+      lapsesAt.set(key, now + heard.grace * (EARLIEST + (1 - EARLIEST) * Math.random()));
+    }
     trim(lapsesAt, MAX_RECORDS);
   }
 

@@ -5,6 +5,7 @@ import type {
   ICoordination,
   IFencedWrite,
   IFencing,
+  ILease,
   ISweepOptions,
 } from '../../storage/coordinator.js';
 import { lostTime } from '../../support/clock.js';
@@ -16,10 +17,18 @@ import { detached } from '../../support/timers.js';
 import { PROBE_KEY } from '../model/key-space.js';
 import { Partition } from './partition.js';
 
-/** A set or a delete. With a lease, a set becomes a delete unless that still holds. */
-export interface IWrite
-  extends ICoordinatedWrite, Partial<Pick<IFencedWrite, 'lease' | 'tagKeys' | 'isReload'>> {
+/** What must still hold for a fenced tier to store an entry. */
+export interface ITerms extends Pick<IFencedWrite, 'isReload'> {
+  readonly lease?: ILease;
+  /** The versions that were read before the value was made. */
+  readonly pins?: Map<string, string | undefined>;
   onRefused?(): void;
+}
+
+/** A set or a delete. With a lease, a set becomes a delete unless that still holds. */
+export interface IWrite extends ICoordinatedWrite, ITerms, Pick<IFencedWrite, 'tagKeys'> {
+  /** The versions that its entry is to be stamped with, if there are any. */
+  readonly versionKeys?: string[];
 }
 
 const DELETE_BATCH = 500;

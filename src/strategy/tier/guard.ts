@@ -8,8 +8,8 @@ import { Facade } from './facade.js';
 import { Inbox } from './inbox.js';
 import { Members } from './members.js';
 import type { Recovery } from './recovery.js';
-import { StoredVersions } from './stored-versions.js';
 import type { Trust } from './trust.js';
+import { Versions } from './versions.js';
 import { Writer } from './writer.js';
 
 /**
@@ -21,7 +21,7 @@ export class Guard {
   readonly breaker: Breaker;
   readonly members = new Members();
   readonly history = new TagHistory(() => this.members.oldestSerial());
-  readonly storedVersions: StoredVersions;
+  readonly versions: Versions;
   readonly inbox: Inbox;
   readonly writer: Writer;
   readonly debts: Debts;
@@ -43,7 +43,7 @@ export class Guard {
     this.breaker = new Breaker(facade, () => this.onBreakerChange());
     this.inbox = new Inbox(facade, this.members, this.history);
     this.writer = new Writer(facade, this.breaker, this.history);
-    this.storedVersions = new StoredVersions(this.writer);
+    this.versions = new Versions(this.writer);
     ({ debts: this.debts, trust: this.trust, recovery: this.recovery } = this.writer);
     // Another process may have stored dependents, whatever options this one has.
     this.mustDeleteKeyVersions =

@@ -12,7 +12,7 @@ import type { ISettings } from '../model/settings.js';
 import { Copies } from './copies.js';
 import { Deadline } from './deadline.js';
 import type { Guard } from './guard.js';
-import { Versions } from './versions.js';
+import type { Versions } from './versions.js';
 
 /** How a strategy uses one storage. */
 export interface ITierSpec {
@@ -56,7 +56,7 @@ export class Tier {
     this.isReadOnly = spec.isReadOnly;
     this.deadline = new Deadline(spec.timeoutMs);
     this.storage = spec.guard.facade.storage;
-    this.versions = new Versions(spec.guard, this.deadline);
+    this.versions = spec.guard.versions;
     this.counters = telemetry.meters.ofTier(this.storage);
     this.name = this.counters.name;
     this.fence = spec.isReadOnly ? undefined : spec.guard.facade.fencing;
