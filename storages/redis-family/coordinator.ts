@@ -10,7 +10,7 @@ import type {
 } from '../../src/storage/coordinator.js';
 import type { Problems } from '../../src/storage/problems.js';
 import type { Unsubscribe } from '../../src/support/listeners.js';
-import { ignore } from '../../src/support/maybe-async.js';
+import { andThen, ignore } from '../../src/support/maybe-async.js';
 import { atMost } from '../../src/support/timers.js';
 import { Broadcast } from './broadcast/broadcast.js';
 import { Queue } from './commands/queue.js';
@@ -56,7 +56,7 @@ export class RedisCoordinator implements ICoordinator {
     });
     this.broadcast = new Broadcast(this.queue);
     this.invalidator = new Invalidator(this.queue, this.broadcast);
-    this.fence = new Fence(this.queue, () => this.broadcast.ping());
+    this.fence = new Fence(this.queue, this, () => this.broadcast.ping());
   }
 
   read(keys: string[]): Promise<unknown[]> {
@@ -81,8 +81,8 @@ export class RedisCoordinator implements ICoordinator {
   }
 
   replace(writes: IFencedWrite[]): Promise<boolean[]> {
-    return this.fence.handOver(writes, this.broadcast.sender, (all) =>
-      this.invalidator.replace(all),
+    return Promise.resolve(
+      andThen(this.fence.handOver(writes), (all) => this.invalidator.replace(all)),
     );
   }
 

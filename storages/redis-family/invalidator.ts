@@ -11,7 +11,7 @@ import type { IEncodedWrite } from './commands/values.js';
 import { invalidating } from './commands/writes.js';
 import type { Session } from './connection/session.js';
 import { rethrow, sanitize } from './errors.js';
-import { OVERTAKEN, replace, type IReplacement } from './fencing/commits.js';
+import { OVERTAKEN, replacing, type IReplacement } from './fencing/replacements.js';
 import { recordTags } from './fencing/watch.js';
 import { SIDE_KEYS } from './key-layout.js';
 import { CleanPrefixes } from './sweeps/clean-prefixes.js';
@@ -25,6 +25,7 @@ export class Invalidator {
   private readonly session: Session;
   private readonly ownWrites: ICommand<IEncodedWrite, string>;
   private readonly directWrites: ICommand<IEncodedWrite, string>;
+  private readonly replacements: ICommand<IReplacement, string>;
   private readonly sweeps: SweepQueue;
   private readonly cleanPrefixes: CleanPrefixes;
 
@@ -35,6 +36,7 @@ export class Invalidator {
     this.session = queue.session;
     this.ownWrites = invalidating(this.senderOf(false));
     this.directWrites = invalidating(this.senderOf(true));
+    this.replacements = replacing(this.senderOf(false));
     if (this.session.settings.waitForPeers) {
       const endOfTick = (): Promise<void> => new Promise(atEndOfTick);
       this.confirmations = new Rounds(endOfTick, (all) => broadcast.askPeers(all.flat()));
@@ -63,7 +65,7 @@ export class Invalidator {
 
   /** Writes the values whose leases hold, deletes the others, and tells which were stored. */
   async replace(writes: IReplacement[]): Promise<boolean[]> {
-    const results = await this.queue.add(replace, writes);
+    const results = await this.queue.add(this.replacements, writes);
     if (this.confirmations) void this.confirm(this.newsOf(writes, false));
     throwFirst(results.filter((result) => result !== OVERTAKEN));
     return writes.map(({ data }, index) => data !== undefined && results[index] === '');

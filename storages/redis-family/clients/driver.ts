@@ -78,8 +78,8 @@ export interface IDriver {
   wake?(): void;
   /** What is unsafe about the way in which the client was set up, if anything. */
   readonly warning?: string;
-  /** Has the commands that `send` sends leave in one write to the socket. */
-  together?(send: () => void): void;
+  /** The socket to each primary, if the client writes every command by itself. */
+  sockets?(): ({ cork(): void; uncork(): void } | undefined)[];
   /** How to send to the client's one address, or else the servers of its Cluster. */
   readonly route: Send | IClusterMap;
   /** Opens a connection to the server of the ready client, or on a Cluster to `address`. */

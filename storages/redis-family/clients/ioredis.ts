@@ -61,18 +61,6 @@ function sendRaw(client: IClient): Send {
   return sendByMethod(Object.assign(Object.create(client) as IClient, { options, sendCommand }));
 }
 
-/** A batch is one command for each slot, and a write to the socket costs more than a command. */
-function inOneWrite(client: IClient, send: Send): Send {
-  return (command, args, asBytes) => {
-    const { stream } = client;
-    if (stream && !stream.writableCorked) {
-      stream.cork();
-      void Promise.resolve().then(() => stream.uncork());
-    }
-    return send(command, args, asBytes);
-  };
-}
-
 function statusOf({ status, manuallyClosing }: IClient): ReturnType<IDriver['status']> {
   if (status === 'ready') return 'ready';
   // A Cluster of ioredis 5 that has been disconnected stays at 'close'.
@@ -89,8 +77,7 @@ function mapOf(cluster: IClusterClient): IClusterMap {
     primaries: () => (isReady() ? cluster.nodes('master').map((it) => spell(it.options)) : []),
     nodeAt(address) {
       const client = cluster.connectionPool.getInstanceByKey(address);
-      if (client && !nodes.has(client))
-        nodes.set(client, { address, send: inOneWrite(client, sendRaw(client)) });
+      if (client && !nodes.has(client)) nodes.set(client, { address, send: sendRaw(client) });
       return client && nodes.get(client);
     },
     addressFor: (announced) => spell(cluster.natMapper(announced)),
@@ -162,15 +149,8 @@ function bind(client: IClient): IDriver {
     addsKeyPrefix: !isCluster,
     warning: options.sentinels && !options.failoverDetector ? MISSES_FAILOVERS : undefined,
     status: () => statusOf(client),
-    together(send) {
-      const { stream } = client;
-      stream?.cork();
-      try {
-        send();
-      } finally {
-        stream?.uncork();
-      }
-    },
+    sockets: () =>
+      (isCluster ? (client as IClusterClient).nodes('master') : [client]).map((it) => it.stream),
     wake() {
       if (client.status === 'wait') client.connect().catch(ignore);
     },

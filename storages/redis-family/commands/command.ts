@@ -32,33 +32,19 @@ export interface IChunk<I> {
   weight: number;
 }
 
-/** Sends `items` now, in as few chunks as slots and sizes allow, all in one round trip. */
-export function perform<I, R>(session: Session, command: ICommand<I, R>, items: I[]): Promise<R[]> {
-  const send = (): Promise<R[]> =>
-    !session.isSpread && fitInOne(command, items)
-      ? command.send(session, items, undefined)
-      : performInChunks(session, command, items);
-  const probed = (): Promise<R[]> => session.untilKnown(send);
-  return command.needsConnection ? session.link.unlessOffline(probed) : probed();
-}
-
-/** Sends one chunk. It may throw. */
-export function sendChunk<I, R>(
+/** Sorts the items at `positions` into as few chunks as slots and sizes allow. */
+export function split<I>(
   session: Session,
-  command: ICommand<I, R>,
-  { items, slot, name }: IChunk<I>,
-): Promise<R[]> {
-  session.link.cluster?.checkReachable(slot!, name!, !command.needsConnection);
-  return command.send(session.isSharded ? session.anchoredAt(name!) : session, items, slot);
-}
-
-/** Sorts `items` into chunks. */
-export function split<I>(session: Session, command: ICommand<I, unknown>, items: I[]): IChunk<I>[] {
+  command: ICommand<I, unknown>,
+  items: I[],
+  positions: Iterable<number>,
+): IChunk<I>[] {
   const { layout, isSpread, isSharded } = session;
   const { chunkSize = SCRIPT_CHUNK } = command;
   const chunks: IChunk<I>[] = [];
   const open = new Map<number | string | undefined, IChunk<I>>();
-  items.forEach((item, position) => {
+  for (const position of positions) {
+    const item = items[position];
     const name = isSpread
       ? (command.nameOf?.(session, item) ?? layout.nameOf(command.keyOf(item)))
       : undefined;
@@ -75,29 +61,6 @@ export function split<I>(session: Session, command: ICommand<I, unknown>, items:
       chunks.push({ slot, name, items: [item], positions: [position], weight });
       open.set(place, chunks[chunks.length - 1]);
     }
-  });
+  }
   return chunks;
-}
-
-function fitInOne<I>(
-  { chunkSize = SCRIPT_CHUNK, weigh }: ICommand<I, unknown>,
-  items: I[],
-): boolean {
-  let weight = 0;
-  if (weigh && items.length > 1) for (const item of items) weight += weigh(item);
-  return items.length <= chunkSize && weight <= CHUNK_WEIGHT;
-}
-
-async function performInChunks<I, R>(
-  session: Session,
-  command: ICommand<I, R>,
-  items: I[],
-): Promise<R[]> {
-  const results = new Array<R>(items.length);
-  const replies = split(session, command, items).map(async (chunk) => {
-    const own = await sendChunk(session, command, chunk);
-    chunk.positions.forEach((position, index) => (results[position] = own[index]));
-  });
-  await Promise.all(replies);
-  return results;
 }

@@ -1,15 +1,6 @@
-import type { Send } from '../clients/driver.js';
-import { Script } from '../connection/script.js';
 import type { ICommand } from './command.js';
 import type { Queue } from './queue.js';
 import { decodeEach } from './values.js';
-
-const LIVES = new Script(
-  { keys: ['names[]'], args: [] },
-  `local left = {}
-for i, name in ipairs(names) do left[i] = redis.call('pttl', name) end
-return left`,
-);
 
 const itself = (key: string): string => key;
 
@@ -19,7 +10,7 @@ const readBytes: ICommand<string, Buffer | null> = {
   chunkSize: 1000,
   keyOf: itself,
   send: (session, keys, slot) =>
-    session.read(
+    session.send(
       'mget',
       keys.map((key) => session.layout.nameOf(key)),
       slot,
@@ -29,29 +20,24 @@ const readBytes: ICommand<string, Buffer | null> = {
 
 /** The value under each key. */
 export function readValues(queue: Queue, keys: string[]): Promise<unknown[]> {
-  return queue.addAndPick(readBytes, keys, (all, start) =>
-    decodeEach(queue.session, keys, all, start),
-  );
+  return queue.add(readBytes, keys, (all, start) => decodeEach(queue.session, keys, all, start));
 }
 
 /** Each key's PTTL: -1 if it never expires, -2 if it is missing. */
 export const readLife: ICommand<string, number> = {
   needsConnection: true,
   keyOf: itself,
-  send(session, keys, slot) {
-    const names = keys.map((key) => session.layout.nameOf(key));
-    const stepwise = (send: Send): Promise<number[]> =>
-      Promise.all(names.map((name) => send('pttl', [name]) as Promise<number>));
-    const plain = (): Promise<number[]> => stepwise(session.sendTo(slot));
-    return session.run(LIVES, { names }, { slot, plain, stepwise });
-  },
+  send: (session, keys, slot) =>
+    Promise.all(
+      keys.map((key) => session.send<number>('pttl', [session.layout.nameOf(key)], slot)),
+    ),
 };
 
 const nothing: ICommand<string, never> = {
   needsConnection: true,
   keyOf: itself,
   nameOf: (session) => session.layout.watchName,
-  send: (session, _, slot) => session.read('pttl', [session.layout.watchName], slot).then(() => []),
+  send: (session, _, slot) => session.send('pttl', [session.layout.watchName], slot).then(() => []),
 };
 
 /** Makes a round trip behind the calls that came before. */

@@ -1,5 +1,5 @@
 import type { Session } from '../connection/session.js';
-import { perform } from './command.js';
+import { perform } from './batch.js';
 
 /**
  * Defines `load(name)` and `save(name, records)` for a roster: a table of records that lapse one by

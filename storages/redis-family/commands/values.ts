@@ -106,10 +106,11 @@ export function weighWrite({ key, data }: IEncodedWrite): number {
 
 /** Sets or deletes one key with a plain command. */
 export function writePlainly(
+  { layout }: Session,
   send: Send,
-  name: string,
-  { data, lifetime }: IEncodedWrite,
+  { key, data, lifetime }: IEncodedWrite,
 ): Promise<unknown> {
+  const name = layout.nameOf(key);
   return data === undefined
     ? send('unlink', [name])
     : send('set', [name, data, ...expiryArguments(lifetime)]);

@@ -1,6 +1,6 @@
 // Invalidating keys. Their scripts are always sent whole, so that none can run out of order.
 import type { Send } from '../clients/driver.js';
-import { Script } from '../connection/script.js';
+import { Script, type Inputs } from '../connection/script.js';
 import type { Session } from '../connection/session.js';
 import type { ICommand } from './command.js';
 import { ANNOUNCE, keysMessage, publish } from './messages.js';
@@ -19,20 +19,17 @@ export const RECORD = `local function record(watch, tagKeys)
 end
 `;
 
-// Each answers with the error of each write, or '', and last with that of the message.
-const DELETE = new Script(
-  { keys: ['doomed[]'], args: ['channel', 'message'] },
-  `${ANNOUNCE}redis.call('unlink', unpack(doomed))
-return {announce()}`,
-);
+/** The inputs of `WRITING`. */
+export const WRITE_KEYS = ['values[]', 'doomed[]', 'watch'] as const;
+export const WRITE_ARGS = ['data', 'ends[]', 'lives[]', 'tagKeys[]', 'channel', 'message'] as const;
+type WriteNames = (typeof WRITE_KEYS | typeof WRITE_ARGS)[number];
+type WriteInputs = Inputs<WriteNames> & { doomed: string[]; message: string };
 
-// A value that does not fit still invalidates the old one.
-const WRITE = new Script(
-  {
-    keys: ['values[]', 'doomed[]', 'watch'],
-    args: ['data', 'ends[]', 'lives[]', 'tagKeys[]', 'channel', 'message'],
-  },
-  `${PUT}${UNPACK}${RECORD}${ANNOUNCE}local errors = {}
+/**
+ * Makes the writes, and leaves in `errors` the error of each, or '', and last that of the message.
+ * A value that does not fit still invalidates the old one.
+ */
+export const WRITING = `${PUT}${UNPACK}${RECORD}${ANNOUNCE}local errors = {}
 for i, name in ipairs(values) do
   if not put(name, dataOf(i), lives[i]) then table.insert(doomed, name) end
   errors[i] = lives[i] ~= '' and failure or ''
@@ -40,7 +37,11 @@ end
 if watch then record(watch, tagKeys) end
 redis.call('unlink', unpack(doomed))
 table.insert(errors, announce())
-return errors`,
+`;
+
+const WRITE = new Script(
+  { keys: [...WRITE_KEYS], args: [...WRITE_ARGS] },
+  `${WRITING}return errors`,
 );
 
 /**
@@ -54,15 +55,12 @@ export function invalidating(sender: string | undefined): ICommand<IEncodedWrite
     async send(session, all, slot) {
       // The script stores before it deletes, so only the last write of each key may reach it.
       const writes = all.length === 1 ? all : [...new Map(all.map((it) => [it.key, it])).values()];
-      const message =
-        sender === undefined
-          ? ''
-          : keysMessage(
-              session,
-              sender,
-              writes.map(({ key }) => key),
-            );
-      const errors = await sendWrites(session, writes, slot, message);
+      const inputs = writeInputs(session, writes, sender, slot);
+      const errors = await session.run(WRITE, inputs, {
+        slot,
+        plain: (send) => writeWithoutScript(session, writes, inputs, send),
+        stepwise: (send) => writeWithoutScript(session, writes, inputs, send, true),
+      });
       const unsent = errors.pop();
       if (unsent) session.lack('pub/sub', unsent);
       return writes.length === all.length
@@ -72,60 +70,45 @@ export function invalidating(sender: string | undefined): ICommand<IEncodedWrite
   };
 }
 
-function sendWrites(
+/** What `WRITING` needs for `writes`. The leases and locks of their keys are `doomed` in any case. */
+export function writeInputs(
   session: Session,
   writes: IEncodedWrite[],
+  sender: string | undefined,
   slot: number | undefined,
-  message: string,
-): Promise<string[]> {
+): WriteInputs {
   const { layout } = session;
-  const { channel } = layout;
-  const values = writes.map(({ key }) => layout.nameOf(key));
-  const doomed = leasesAndLocksOf(session, writes, slot);
-  const call = {
-    slot,
-    plain: () => writeWithoutScript(session, writes, message, slot),
-    stepwise: (send: Send) => writeWithoutScript(session, writes, message, slot, send),
-  };
+  const keys = writes.map(({ key }) => key);
   // Where keys are spread, the watch is on another server, and is told afterwards.
-  const tagKeys = session.isSpread ? [] : writes.filter(({ isTag }) => isTag).map(({ key }) => key);
-  if (tagKeys.length === 0 && writes.every(({ data }) => data === undefined)) {
-    return session.run(DELETE, { doomed: values.concat(doomed), channel, message }, call);
-  }
-  const watch = tagKeys.length > 0 ? layout.watchName : undefined;
-  return session.run(
-    WRITE,
-    { values, doomed, watch, ...packed(writes), tagKeys, channel, message },
-    call,
-  );
+  const tagKeys = session.isSpread ? [] : keys.filter((_, index) => writes[index].isTag);
+  const leases = layout.sideNamesOf('lease', writes, slot);
+  return {
+    values: keys.map((key) => layout.nameOf(key)),
+    doomed: leases.concat(layout.sideNamesOf('lock', writes, slot)),
+    watch: tagKeys.length > 0 ? layout.watchName : undefined,
+    tagKeys,
+    channel: layout.channel,
+    message: sender === undefined ? '' : keysMessage(session, sender, keys),
+    ...packed(writes),
+  };
 }
 
-/**
- * The same with plain commands. Given `oneByOne`, each names one key, as a slot that is moving
- * demands. Leases go first: a load that commits in between is overwritten.
- */
+/** `WRITING` with plain commands. Leases go first: a load that commits in between is overwritten. */
 export async function writeWithoutScript(
   session: Session,
   writes: IEncodedWrite[],
-  message: string,
-  slot: number | undefined,
-  oneByOne?: Send,
+  { doomed, message }: WriteInputs,
+  send: Send,
+  isSlotMoving = false,
 ): Promise<string[]> {
-  const { layout } = session;
-  const send = oneByOne ?? session.sendTo(slot);
-  const sideNames = leasesAndLocksOf(session, writes, slot);
-  const ended = oneByOne
-    ? await Promise.all(sideNames.map((name) => send('unlink', [name])))
-    : send('unlink', sideNames);
-  const replies = [ended, ...writes.map((it) => writePlainly(send, layout.nameOf(it.key), it))];
+  const ended = send('unlink', doomed);
+  // Each command is then redirected by itself, and could overtake the one before it.
+  if (isSlotMoving) await ended;
+  const replies = [ended, ...writes.map((it) => writePlainly(session, send, it))];
   await Promise.allSettled(replies);
   if (message) await publish(session, message);
   await Promise.all(replies);
   return [''];
-}
-
-function leasesAndLocksOf({ layout }: Session, writes: IEncodedWrite[], slot?: number): string[] {
-  return layout.sideNamesOf('lease', writes, slot).concat(layout.sideNamesOf('lock', writes, slot));
 }
 
 /** Removes Redis keys by name. */

@@ -83,6 +83,17 @@ export class Link {
     return (this.driver.route as Send)(command, args, asBytes);
   }
 
+  /** Has the commands that `send` sends leave in one write to each socket, which costs more than a command. */
+  inOneWrite(send: () => void): void {
+    const sockets = this.driver.sockets?.() ?? [];
+    for (const socket of sockets) socket?.cork();
+    try {
+      send();
+    } finally {
+      for (const socket of sockets) socket?.uncork();
+    }
+  }
+
   /** Opens a connection of our own, on a Cluster to a primary that answers. */
   connect(events: ISpareEvents): ISpareConnection {
     return this.driver.connect(events, this.cluster?.nodes.candidates()[0]);

@@ -1,13 +1,13 @@
 import type { Serializer } from '../../../src/codec/serializer.js';
 import type { Problems } from '../../../src/storage/problems.js';
 import { messageOf } from '../../../src/support/errors.js';
-import { ignore } from '../../../src/support/maybe-async.js';
 import type { Argument, Send } from '../clients/driver.js';
 import { forbidsScripts, isLasting, sanitize } from '../errors.js';
 import { KeyLayout } from '../key-layout.js';
 import type { ISettings } from '../options.js';
 import type { Link } from './link.js';
 import type { Inputs, Script } from './script.js';
+import { Unanswered } from './unanswered.js';
 
 /** How a script is run, and the nearest thing that plain commands can do. */
 export interface IScriptCall<R> {
@@ -16,7 +16,7 @@ export interface IScriptCall<R> {
   /** Whether text replies come as buffers. */
   asBytes?: boolean;
   /** Stands in where scripts are forbidden, and gives a reply of the same shape. */
-  plain(): Promise<R>;
+  plain(send: Send): Promise<R>;
   /**
    * Stands in while the slot moves to another primary, when Redis takes only commands with one key.
    * A script that has none, and several keys, fails until the move is over.
@@ -51,10 +51,10 @@ export class Session {
   readonly layout: KeyLayout;
   /** Only in a view from `anchoredAt`. */
   private readonly anchor?: string;
-  /** What it has had to do without. Views share it, and the next. */
+  /** Views share it, and the next. */
+  readonly unanswered = new Unanswered();
+  /** What it has had to do without. */
   private readonly lacks = new Set<keyof typeof CONSEQUENCES>();
-  /** For each write or read that awaits its reply, in the order sent: how to redo it without a script. */
-  private readonly unanswered = new Set<() => void>();
 
   constructor(
     readonly link: Link,
@@ -76,11 +76,12 @@ export class Session {
     return this.link.cluster !== undefined || this.settings.sharded || this.link.endpoint.isSharded;
   }
 
-  /** Reports, once, that the server denies `feature` or is sharded. */
+  /** Reports, once, that the server denies `feature` or is sharded, and redoes what relied on it. */
   lack(feature: keyof typeof CONSEQUENCES, reason?: unknown): void {
     if (this.lacks.size === this.lacks.add(feature).size) return;
     const detail = reason === undefined ? '' : ` (${sanitize(reason).message})`;
     this.problems.report(new Error(CONSEQUENCES[feature] + detail));
+    if (feature === 'scripts' || feature === 'several keys') this.unanswered.redo();
   }
 
   /**
@@ -91,19 +92,11 @@ export class Session {
     return Object.create(this, { anchor: { value: anchor } }) as Session;
   }
 
-  /** Calls `send`, and again if the endpoint then turns out not to be what that took it for. */
-  untilKnown<R>(send: () => Promise<R>): Promise<R> {
-    const { endpoint } = this.link;
-    const probing = endpoint.probe(this.layout.probeBase, this.settings.sharded);
-    if (endpoint.isSharded || endpoint.noScripts) this.adapt();
-    if (!probing) return send();
-    const { isSharded } = this;
-    const firstTry = send();
-    firstTry.catch(ignore);
-    return probing.then(() => {
-      this.adapt();
-      return this.isSharded === isSharded && !endpoint.noScripts ? firstTry : send();
-    });
+  /** Takes over what the client's endpoint is now known to be. */
+  adapt(): void {
+    const { isSharded, noScripts } = this.link.endpoint;
+    if (isSharded && !this.settings.sharded) this.lack('several keys');
+    if (noScripts) this.lack('scripts', noScripts);
   }
 
   /** Sends a plain command. */
@@ -115,76 +108,38 @@ export class Session {
     ) as Promise<R>;
   }
 
-  /** `send`, for the primary of `slot`. */
-  sendTo(slot: number | undefined): Send {
-    return (command, args, asBytes) => this.send(command, args, slot, asBytes);
-  }
-
-  /** Sends a plain read, which must be redone if a script ahead of it has to be. */
-  read<R>(command: string, args: Argument[], slot?: number, asBytes?: boolean): Promise<R> {
-    const reply = this.link.send(command, args, slot, asBytes) as Promise<R>;
-    if (this.unanswered.size === 0) return reply;
-    return this.inOrder(reply, () => this.send(command, args, slot, asBytes));
-  }
-
-  /** Runs a script, or its plain commands on a server that forbids scripts. */
+  /** Runs a script for a `Batch`, or its plain commands on a server that forbids scripts. */
   run<Name extends string, R>(
     script: Script<Name>,
     inputs: Inputs<Name>,
     call: IScriptCall<R>,
   ): Promise<R> {
-    if (this.lacks.has('scripts')) return call.plain();
-    const { hashes, driver } = this.link;
+    const { slot, asBytes, plain, stepwise } = call;
+    if (this.lacks.has('scripts'))
+      return plain((command, args, inBytes) => this.send(command, args, slot, inBytes));
+    const { link } = this;
+    const { hashes, driver } = link;
+    const evaluate = (command: string, args: Argument[]): Promise<R> =>
+      (link.cluster?.send({ command, args, asBytes, stepwise }, slot) ??
+        link.send(command, args, slot, asBytes)) as Promise<R>;
     const args = script.argumentsFor(inputs, this.anchor);
-    const whole = (): Promise<R> => this.inOrder(this.evaluate('eval', args, call), call.plain);
+    const whole = (): Promise<R> => {
+      const reply = evaluate('eval', args);
+      // Right at the reply, before a read behind the script is answered as if that had run.
+      reply.catch((error: unknown) => forbidsScripts(error) && this.lack('scripts', error));
+      return reply;
+    };
     // A proxy may hang up on EVALSHA.
     if (this.isSharded || !driver.survivesUnknownCommands || !hashes.mayUse(script)) return whole();
     const byHash = args.slice();
     byHash[0] = script.hash;
-    return this.evaluate('evalsha', byHash, call).catch(async (error: unknown) => {
-      if (!isLasting(error)) throw error;
+    return evaluate('evalsha', byHash).catch(async (error: unknown) => {
+      // If scripts have turned out to be forbidden meanwhile, it has been redone already.
+      if (!isLasting(error) || this.lacks.has('scripts')) throw error;
       hashes.lateRuns++;
-      const reply = await (this.lacks.has('scripts') ? call.plain() : whole());
+      const reply = await whole();
       hashes.areRefused ||= !messageOf(error).startsWith('NOSCRIPT');
       return reply;
-    });
-  }
-
-  private evaluate<R>(
-    command: string,
-    args: Argument[],
-    { slot, asBytes, stepwise }: IScriptCall<R>,
-  ): Promise<R> {
-    const { link } = this;
-    const reply =
-      link.cluster?.send({ command, args, asBytes, stepwise }, slot) ??
-      link.send(command, args, slot, asBytes);
-    return reply as Promise<R>;
-  }
-
-  /** Takes over, and reports, what the client's endpoint is now known to be. */
-  private adapt(): void {
-    const { isSharded, noScripts } = this.link.endpoint;
-    if (isSharded && !this.settings.sharded) this.lack('several keys');
-    if (noScripts) this.lack('scripts', noScripts);
-  }
-
-  /** If scripts turn out to be forbidden, all that is under way is redone at once, in its order. */
-  private inOrder<R>(reply: Promise<R>, plain: () => Promise<R>): Promise<R> {
-    const { unanswered } = this;
-    return new Promise((resolve, reject) => {
-      const redo = (): void => resolve(Promise.resolve().then(plain));
-      unanswered.add(redo);
-      reply.then(
-        (value) => unanswered.delete(redo) && resolve(value),
-        (error: unknown) => {
-          if (this.lacks.has('scripts') || !forbidsScripts(error))
-            return unanswered.delete(redo) && reject(error);
-          this.lack('scripts', error);
-          for (const other of unanswered) other();
-          unanswered.clear();
-        },
-      );
     });
   }
 }

@@ -1,7 +1,7 @@
-// The ways in which a lease ends: its load is stored, given up, or written as an invalidation.
+// How a lease ends when its load is stored or given up.
 import { getOrCreate } from '../../../src/support/collections.js';
+import type { Send } from '../clients/driver.js';
 import type { ICommand } from '../commands/command.js';
-import { ANNOUNCE, keysMessage } from '../commands/messages.js';
 import {
   packed,
   PUT,
@@ -10,16 +10,12 @@ import {
   writePlainly,
   type IEncodedWrite,
 } from '../commands/values.js';
-import { writeWithoutScript } from '../commands/writes.js';
 import { Script } from '../connection/script.js';
-import type { Session } from '../connection/session.js';
-import { IS_SWEPT, LEASE_LIFE_MS, sweepInputs, type ITicket } from './leases.js';
+import { IS_SWEPT, sweepInputs, type ITicket } from './leases.js';
 import { IS_CLEAN } from './watch.js';
 
 /** Long enough for every waiter's next poll to find that a lock is free. */
 const FREE_LIFE_MS = 500;
-/** The tokens of reloads start with this. No other token has a capital. */
-export const RELOAD_MARK = 'R';
 
 /** The end of a lease. */
 export interface IEnding extends IEncodedWrite {
@@ -115,8 +111,10 @@ export const endLeases: ICommand<IEnding, number> = {
       !isSpread && endings.some(({ tags }) => tags) ? tagChecks(endings) : NO_CHECKS;
     const watch = watchers.length > 0 ? layout.watchName : undefined;
     const { sweeps, leaseLead } = sweepInputs(session);
-    const plain = (): Promise<number[]> =>
-      Promise.all(endings.map((it) => endUnfenced(session, it, slot)));
+    const plain = async (send: Send): Promise<number[]> => {
+      await Promise.all(endings.map((it) => it.isRelease || writePlainly(session, send, it)));
+      return endings.map(({ isRelease }) => (isRelease ? Verdict.kept : Verdict.stored));
+    };
     return session.run(
       END,
       {
@@ -162,98 +160,4 @@ function tagChecks(endings: IEnding[]): TagChecks {
     }
   });
   return { watchers, tagKeys, checked };
-}
-
-async function endUnfenced(session: Session, item: IEnding, slot?: number): Promise<number> {
-  if (item.isRelease) return Verdict.kept;
-  await writePlainly(session.sendTo(slot), session.layout.nameOf(item.key), item);
-  return Verdict.stored;
-}
-
-/** An invalidating write that stores only while its lease holds. */
-export interface IReplacement extends IEncodedWrite {
-  token: string;
-  /** See `IFencedWrite.isReload`. */
-  isReload: boolean | undefined;
-  /** Whose name it is published in, if at all. */
-  sender: string | undefined;
-}
-
-/** The lease of a replacement no longer held. */
-export const OVERTAKEN = '-';
-
-// Tokens stand in the order in which their loads began, so those behind this one are of later loads.
-// A put that would end a later reload deletes, since that may have read newer data.
-const REPLACE = new Script(
-  {
-    keys: ['value', 'lease', 'lock', 'sweeps'],
-    args: ['token', 'data', 'life', 'isReload', 'channel', 'message', 'leaseLead'],
-  },
-  `${PUT}${IS_SWEPT}${ANNOUNCE}local later = (' ' .. (redis.call('get', lease) or '')):match(' ' .. token .. '( .*)')
-local holds = later and not (running and isSwept(lease)) and (isReload or not later:find(' ${RELOAD_MARK}'))
-if isReload and not later then return {'${OVERTAKEN}', ''} end
-if not (holds and put(value, data, life)) then redis.call('unlink', value) end
-redis.call('unlink', lease, lock)
-local spared = ''
-if isReload and holds then for other in later:gmatch(' (${RELOAD_MARK}%w+)') do spared = spared .. other .. ' ' end end
-if spared ~= '' then redis.pcall('set', lease, spared, 'px', '${LEASE_LIFE_MS}') end
-return {holds and failure or '${OVERTAKEN}', announce()}`,
-);
-
-/** Each result is `OVERTAKEN`, the server's error, or else empty. */
-export const replace: ICommand<IReplacement, string> = {
-  keyOf: (write) => write.key,
-  send(session, writes, slot) {
-    const lastOf = new Map(writes.map((write) => [write.key, write]));
-    // A write that the next one is about to overtake need not show its value in between.
-    const asSent = writes.map((it) =>
-      it.isReload || lastOf.get(it.key) === it ? it : { ...it, data: undefined },
-    );
-    return Promise.all(
-      asSent.map(
-        async (it, at) =>
-          (await replaceOne(session, it, slot)) || (it === writes[at] ? '' : OVERTAKEN),
-      ),
-    );
-  },
-};
-
-async function replaceOne(
-  session: Session,
-  write: IReplacement,
-  slot: number | undefined,
-): Promise<string> {
-  const { key, token, sender } = write;
-  const { layout } = session;
-  const message = sender === undefined ? '' : keysMessage(session, sender, [key]);
-  const { data, lives } = packed([write]);
-  const [lease, lock] = [
-    layout.sideNameOf('lease', key, slot),
-    layout.sideNameOf('lock', key, slot),
-  ];
-  const inputs = {
-    value: layout.nameOf(key),
-    lease,
-    lock,
-    token,
-    data,
-    life: lives[0],
-    channel: layout.channel,
-    message,
-  };
-  const [result, unsent] = await session.run(
-    REPLACE,
-    { ...inputs, ...sweepInputs(session), isReload: write.isReload ? '1' : undefined },
-    {
-      slot,
-      plain: () => writeWithoutScript(session, [write], message, slot),
-      // No lease can be checked while its slot moves.
-      stepwise: (send) =>
-        writeWithoutScript(session, [{ ...write, data: undefined }], message, slot, send).then(
-          () => [OVERTAKEN],
-        ),
-    },
-  );
-  if (unsent) session.lack('pub/sub', unsent);
-  return result;
 }

@@ -1,26 +1,27 @@
-import type { IFencedWrite, ILease, ILeaseRequest } from '../../../src/storage/coordinator.js';
+import type {
+  IFencedWrite,
+  IFencing,
+  ILease,
+  ILeaseRequest,
+} from '../../../src/storage/coordinator.js';
 import { andThen, ignore, type MaybePromise } from '../../../src/support/maybe-async.js';
 import { randomId } from '../../../src/support/random-id.js';
 import type { ICommand } from '../commands/command.js';
 import type { Queue } from '../commands/queue.js';
 import { decodeEach, encode } from '../commands/values.js';
-import {
-  endLeases,
-  releaseLeases,
-  RELOAD_MARK,
-  Verdict,
-  type IEnding,
-  type IReplacement,
-} from './commits.js';
-import type { Link } from '../connection/link.js';
+import { endLeases, releaseLeases, Verdict, type IEnding } from './commits.js';
 import { Grant, readOrLease, takeLeases, type ITicket, type LeaseAnswer } from './leases.js';
 import { LockKeeper } from './locks.js';
+import { RELOAD_MARK, type IReplacement } from './replacements.js';
 import { Watch } from './watch.js';
+
+/** What ends a lease. */
+export type Granter = Required<Pick<IFencing, 'commit' | 'replace' | 'release'>>;
 
 /** A lease as this process holds it. */
 export interface IHeldLease extends ITicket {
-  /** The client that it was taken through. */
-  readonly link: Link;
+  /** The coordinator that it was taken through. */
+  readonly granter: Granter;
   /** Unset once the lease has ended. */
   watch: Watch | undefined;
   isBehind: true | undefined;
@@ -41,6 +42,7 @@ export class Fence {
 
   constructor(
     private readonly queue: Queue,
+    private readonly granter: Granter,
     /** Gives a ping behind all that is queued, if there is a subscription to hear it. */
     private readonly ping: () => IPing | undefined,
   ) {
@@ -78,26 +80,17 @@ export class Fence {
     );
   }
 
-  /**
-   * Turns `writes` into invalidations that store only while their leases hold, and gives them to
-   * `send`. One whose tags were invalidated is a delete from the start.
-   */
-  handOver<T>(
-    writes: IFencedWrite[],
-    sender: string | undefined,
-    send: (writes: IReplacement[]) => Promise<T>,
-  ): Promise<T> {
+  /** Turns `writes` into replacements. One whose tags were invalidated is a delete from the start. */
+  handOver(writes: IFencedWrite[]): MaybePromise<IReplacement[]> {
     const encoded = writes.map((write) => encode(this.queue.session, write));
     const checked = writes.some(isWatched) ? this.areTagsClean(writes).catch(() => []) : undefined;
-    return andThen<boolean[] | undefined, T>(checked, (clean) =>
-      send(
-        writes.map(({ lease, isReload }, index) => {
-          const { token } = this.letGo(lease as IHeldLease);
-          const data = clean && !clean[index] ? undefined : encoded[index].data;
-          return { ...encoded[index], data, token, isReload, sender };
-        }),
-      ),
-    ) as Promise<T>;
+    return andThen<boolean[] | undefined, IReplacement[]>(checked, (clean) =>
+      writes.map(({ lease, isReload }, index) => {
+        const { token } = this.letGo(lease as IHeldLease);
+        const data = clean && !clean[index] ? undefined : encoded[index].data;
+        return { ...encoded[index], data, token, isReload };
+      }),
+    );
   }
 
   /** See `IFencing.release`. */
@@ -118,11 +111,11 @@ export class Fence {
     { lock, watchTags, catchUp, isReload }: ILeaseRequest,
     finish: (leases: Leases, answers: LeaseAnswer[], start: number) => T,
   ): Promise<T> {
-    const { queue } = this;
+    const { queue, granter } = this;
     const watch = watchTags && keys.length > 0 ? this.joinWatch(keys.length) : undefined;
     const tickets = keys.map((key): IHeldLease => {
       const token = isReload ? RELOAD_MARK + randomId() : randomId();
-      return { key, token, wantsLock: lock, link: queue.session.link, watch, isBehind: undefined };
+      return { key, token, wantsLock: lock, granter, watch, isBehind: undefined };
     });
     // One server keeps the order, so the ping can travel right behind the leases.
     const { hashes } = queue.session.link;
@@ -142,7 +135,7 @@ export class Fence {
       });
     };
     // Some may have been granted all the same, on another node or with the reply lost.
-    return queue.addAndPick(
+    return queue.add(
       lock ? commands.locking : commands.plain,
       tickets,
       pick,
@@ -196,7 +189,7 @@ export class Fence {
     endings: IEnding[],
     wanted: number,
   ): Promise<boolean[]> {
-    const ended = this.queue.addAndPick(command, endings, (verdicts, start) =>
+    const ended = this.queue.add(command, endings, (verdicts, start) =>
       endings.map((_, index) => Number(verdicts[start + index]) === wanted),
     );
     for (const { ticket } of endings) this.letGo(ticket as IHeldLease);

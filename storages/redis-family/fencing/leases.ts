@@ -93,18 +93,16 @@ function leasing(reads: boolean, withLocks: boolean): ICommand<ITicket, LeaseAns
       const leases = layout.sideNamesOf('lease', tickets, slot);
       const locks = withLocks ? layout.sideNamesOf('lock', tickets, slot) : [];
       const { sweeps, leaseLead } = sweepInputs(session);
-      const plain = async (): Promise<LeaseAnswer[]> => {
-        const found = reads ? await session.send<LeaseAnswer[]>('mget', values, slot, true) : [];
+      const read = (send: Send): Promise<LeaseAnswer[]> =>
+        send('mget', values, true) as Promise<LeaseAnswer[]>;
+      const plain = async (send: Send): Promise<LeaseAnswer[]> => {
+        const found = reads ? await read(send) : [];
         return tickets.map((_, index) => found[index] ?? Grant.lease);
       };
-      const readEach = async (send: Send): Promise<LeaseAnswer[]> =>
-        (
-          await Promise.all(values.map((name) => send('mget', [name], true)))
-        ).flat() as LeaseAnswer[];
       return session.run(
         LEASE,
         { values, leases, locks, sweeps, tokens: tickets.map(tokenOf), leaseLead },
-        { slot, asBytes: reads, plain, stepwise: reads ? readEach : undefined },
+        { slot, asBytes: reads, plain, stepwise: reads ? read : undefined },
       );
     },
   };

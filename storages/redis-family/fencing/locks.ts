@@ -1,4 +1,5 @@
-import { backgroundTimer, type Cancel } from '../../../src/support/timers.js';
+import { repeat } from '../../../src/support/repeat.js';
+import type { Cancel } from '../../../src/support/timers.js';
 import type { ICommand } from '../commands/command.js';
 import type { Queue } from '../commands/queue.js';
 import { Script } from '../connection/script.js';
@@ -33,14 +34,13 @@ export class LockKeeper {
   /** Each held lock, and when it is left to expire even though its load has not ended. */
   private readonly deadlines = new Map<ITicket, number>();
   private cancel: Cancel | undefined;
-  private isRenewing = false;
 
   constructor(private readonly queue: Queue) {}
 
   /** Starts renewing a lock. */
   keep(ticket: ITicket): void {
     this.deadlines.set(ticket, Date.now() + LEASE_LIFE_MS);
-    this.cancel ??= backgroundTimer(RENEW_EVERY_MS, () => this.renewDue());
+    this.cancel ??= repeat(RENEW_EVERY_MS, () => this.renew());
   }
 
   /** Stops renewing a lock. */
@@ -55,22 +55,13 @@ export class LockKeeper {
     this.cancel = undefined;
   }
 
-  private renewDue(): void {
+  /** If it fails, the next round tries again. At worst the lock expires, and another process loads too. */
+  private async renew(): Promise<void> {
     const now = Date.now();
     for (const [ticket, deadline] of this.deadlines) if (now >= deadline) this.drop(ticket);
     if (this.deadlines.size === 0) return this.close();
-    this.cancel = backgroundTimer(RENEW_EVERY_MS, () => this.renewDue());
-    if (!this.isRenewing) void this.renew([...this.deadlines.keys()]);
-  }
-
-  private async renew(tickets: ITicket[]): Promise<void> {
-    this.isRenewing = true;
-    try {
-      const kept = await this.queue.add(renewLocks, tickets);
-      tickets.forEach((ticket, index) => kept[index] || this.drop(ticket));
-    } catch {
-      // The next round tries again. At worst the lock expires, and another process loads too.
-    }
-    this.isRenewing = false;
+    const tickets = [...this.deadlines.keys()];
+    const kept = await this.queue.add(renewLocks, tickets);
+    tickets.forEach((ticket, index) => kept[index] || this.drop(ticket));
   }
 }

@@ -78,8 +78,8 @@ const claiming = distinct<IClaim, string>(
         ((await send('eval', CLAIM.argumentsFor(inputsOf(at, at + 1)))) as string[])[0];
       return session.run(CLAIM, inputsOf(0), {
         slot,
-        plain: () =>
-          Promise.all(places.map((it, at) => claimPlainly(session, it, claims[at].lifetime, slot))),
+        plain: (send) =>
+          Promise.all(places.map((it, at) => claimPlainly(send, it, claims[at].lifetime))),
         stepwise: (send) => Promise.all(claims.map((_, at) => claimAlone(send, at))),
       });
     },
@@ -95,23 +95,18 @@ export function claimVersions(queue: Queue, keys: string[], lifetime: number): P
 }
 
 /** A race here can only lose a version early, which makes its entries misses. */
-async function claimPlainly(
-  session: Session,
-  place: IPlace,
-  lifetime: number,
-  slot: number | undefined,
-): Promise<string> {
+async function claimPlainly(send: Send, place: IPlace, lifetime: number): Promise<string> {
   const { name } = place;
   const fresh = freshFor(place);
   const [, [text], left] = await Promise.all([
-    session.send('set', [name, fresh, 'nx', ...expiryArguments(lifetime)], slot),
-    session.send<(string | null)[]>('mget', [name], slot),
-    session.send<number>('pttl', [name], slot),
+    send('set', [name, fresh, 'nx', ...expiryArguments(lifetime)]),
+    send('mget', [name]) as Promise<(string | null)[]>,
+    send('pttl', [name]) as Promise<number>,
   ]);
   if (text !== fresh && left >= 0 && left < lifetime) {
     const life = lifeArgument(lifetime);
-    if (life === '0') await session.send('persist', [name], slot);
-    else await session.send('pexpire', [name, life], slot);
+    if (life === '0') await send('persist', [name]);
+    else await send('pexpire', [name, life]);
   }
   return versionIn(text, place) ?? fresh;
 }
@@ -128,7 +123,7 @@ const reading: ICommand<string, string | undefined> = {
   async send(session, versionKeys, slot) {
     const places = versionKeys.map((key) => placeOf(session, key, slot));
     const names = places.map(({ name }) => name);
-    const plain = (): Promise<(string | null)[]> => session.read('mget', names, slot);
+    const plain = (): Promise<(string | null)[]> => session.send('mget', names, slot);
     // Behind one address, only a script reaches the shard that has a key's leases.
     const needsScript = session.isSharded && places.some(({ pattern }) => pattern === OF_KEY);
     const texts = await (needsScript ? session.run(READ, { names }, { slot, plain }) : plain());

@@ -3,7 +3,7 @@ import type { Send } from '../clients/driver.js';
 import { tour } from '../cluster/tour.js';
 import { isForbidden, sanitize } from '../errors.js';
 import { SIDE_KEYS, type INameFamily } from '../key-layout.js';
-import { perform } from '../commands/command.js';
+import { perform } from '../commands/batch.js';
 import { invalidating, unlinkNames } from '../commands/writes.js';
 import { checkScanCoverage } from './scan-check.js';
 import type { Session } from '../connection/session.js';

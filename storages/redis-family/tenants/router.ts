@@ -8,12 +8,18 @@ import type { Unsubscribe } from '../../../src/support/listeners.js';
 import { ignore } from '../../../src/support/maybe-async.js';
 import type { Link } from '../connection/link.js';
 import type { RedisCoordinator } from '../coordinator.js';
-import type { IHeldLease } from '../fencing/fence.js';
+import type { Granter, IHeldLease } from '../fencing/fence.js';
 import type { ISettings } from '../options.js';
 import { MergedBroadcast } from './merged-broadcast.js';
 
 /** Beyond this many clients, the one that was used longest ago is let go until its next use. */
 const MAX_CLIENTS = 1000;
+
+/**
+ * A load may end in any context, so its write goes to the coordinator that gave the lease, even one
+ * that has been let go. Its queue gathers such writes into one batch again.
+ */
+const granterOf = (lease: ILease): Granter => (lease as IHeldLease).granter;
 
 /**
  * The coordinator of a storage that was given a function. The function may answer by the caller's
@@ -66,15 +72,15 @@ export class ClientRouter implements Required<ICoordinator> {
   }
 
   async replace(writes: IFencedWrite[]): Promise<boolean[]> {
-    return (await Promise.all(writes.map((it) => this.granterOf(it.lease).replace([it])))).flat();
+    return (await Promise.all(writes.map((it) => granterOf(it.lease).replace([it])))).flat();
   }
 
   async commit(writes: IFencedWrite[]): Promise<boolean[]> {
-    return (await Promise.all(writes.map((it) => this.granterOf(it.lease).commit([it])))).flat();
+    return (await Promise.all(writes.map((it) => granterOf(it.lease).commit([it])))).flat();
   }
 
   async release(leases: ILease[]): Promise<boolean[] | undefined> {
-    const held = await Promise.all(leases.map((lease) => this.granterOf(lease).release([lease])));
+    const held = await Promise.all(leases.map((lease) => granterOf(lease).release([lease])));
     return held.every((it) => it !== undefined) ? held.flat() : undefined;
   }
 
@@ -124,15 +130,6 @@ export class ClientRouter implements Required<ICoordinator> {
       }
     };
     return method as RedisCoordinator[N];
-  }
-
-  /**
-   * A load may end in any context, so its write goes to the client that gave the lease. That client's
-   * queue gathers such writes into one batch again.
-   */
-  private granterOf(lease: ILease): RedisCoordinator {
-    const { link } = lease as IHeldLease;
-    return this.coordinators.get(link) ?? this.coordinatorFor(link);
   }
 
   private admit(link: Link): RedisCoordinator {

@@ -41,6 +41,20 @@ describe.skipIf(!hasRedis)('a client function', () => {
     expect(await each(() => storage.getItem('k'))).toEqual([0, 1]);
   });
 
+  test('leases end together through a client that was let go meanwhile', async () => {
+    const { servers, clients, tenant, storage } = await twoTenants();
+    const keys = ['a', 'b', 'c'];
+    const leases = await tenant.run(0, () => storage.coordinator.lease(keys, PLAIN));
+    clients[0].raw.disconnect();
+    await eventually(() => expect(clients[0].raw.status).toBe('end'));
+    await tenant.run(1, () => storage.getItem('k'));
+    await clients[0].raw.connect();
+    await redisCommand(servers[0], 'config', 'resetstat');
+    const writes = keys.map((key, at) => ({ key, content: at, lease: leases[at]! }));
+    expect(await storage.coordinator.commit(writes)).toEqual([true, true, true]);
+    expect(await redisCommand(servers[0], 'info', 'commandstats')).toContain('eval:calls=1,');
+  });
+
   test('only a function gives partitions, one for each client', async () => {
     const { clients, storage, each } = await twoTenants();
     const [first, again] = await Promise.all([0, 1].map(() => each(() => storage.partition!())));

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { redisClients, redisCommand } from '../../support/redis-clients.js';
 import { hasRedis } from '../../support/servers.js';
-import { clientFor, eventually, follow, problemsOf, serverFor, sorted } from './harness.js';
+import { clientFor, eventually, follow, PLAIN, problemsOf, serverFor, sorted } from './harness.js';
 
 const acl = (rules: string) => `user default on nopass ~* &* +@all ${rules}`;
 
@@ -65,6 +65,21 @@ describe.skipIf(!hasRedis).each(redisClients)('$name', (kind) => {
     await eventually(() => expect(subject.log.keys).toContain('heard'));
     expect(subject.problems).toHaveLength(1);
     expect(subject.problems[0].message).toMatch(/forbids scripts(?!.*KEYS)/s);
+  });
+
+  test('calls keep their order when scripts are forbidden under a running process', async () => {
+    const { server, storage, problems } = await onServerWith('');
+    const { coordinator } = storage;
+    const lease = async (key: string) => (await coordinator.lease([key], PLAIN))[0]!;
+    // Enough commits for the next to be sent by its hash.
+    for (let n = 0; n < 20; n++)
+      await coordinator.commit([{ key: 'warm', content: n, lease: await lease('warm') }]);
+    const write = { key: 'k', content: 'loaded', lease: await lease('k') };
+    await redisCommand(server, 'acl', 'setuser', 'default', '-@scripting');
+    const calls = [coordinator.commit([write]), storage.setItem('k', 'set'), storage.getItem('k')];
+    expect(await Promise.all(calls)).toEqual([[true], undefined, 'set']);
+    expect(await storage.getItem('k')).toBe('set');
+    expect(problems).toMatchObject([{ message: expect.stringContaining('forbids scripts') }]);
   });
 
   test.each([
