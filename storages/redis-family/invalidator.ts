@@ -41,7 +41,7 @@ export class Invalidator {
       const endOfTick = (): Promise<void> => new Promise(atEndOfTick);
       this.confirmations = new Rounds(endOfTick, (all) => broadcast.askPeers(all.flat()));
     }
-    this.sweeps = new SweepQueue(this.session);
+    this.sweeps = new SweepQueue(queue);
     this.cleanPrefixes = new CleanPrefixes(this.session);
   }
 
@@ -82,13 +82,13 @@ export class Invalidator {
     this.checkOwns(prefixes);
     const { session } = this;
     const sender = this.senderOf(isDirectWrite);
-    // A sweep does not go through the queue, and must not overtake the writes that are in it.
-    await roundTrip(this.queue);
-    onProgress?.();
     const sweepAll = (): Promise<void> => this.sweeps.add({ prefixes, sender, onProgress });
-    const wasSwept = options?.isCoveredByTag
-      ? await this.cleanPrefixes.sweepUnlessClean(prefixes[0], sweepAll)
-      : await sweepAll().then(() => true);
+    let wasSwept = true;
+    if (options?.isCoveredByTag) {
+      await roundTrip(this.queue);
+      onProgress?.();
+      wasSwept = await this.cleanPrefixes.sweepUnlessClean(prefixes[0], sweepAll);
+    } else await sweepAll();
     if (sender === undefined) return;
     const news = announced(prefixes).map((prefix) => ({ from: sender, prefix }));
     if (!wasSwept) await publish(session, toMessage(session, news[0])).catch(rethrow);

@@ -6,7 +6,8 @@ import { repeat } from '../../../src/support/repeat.js';
 import { Rounds } from '../../../src/support/rounds.js';
 import type { Cancel } from '../../../src/support/timers.js';
 import { ANONYMOUS, publish, toMessage } from '../commands/messages.js';
-import type { Session } from '../connection/session.js';
+import type { Queue } from '../commands/queue.js';
+import { roundTrip } from '../commands/reads.js';
 import { rethrow } from '../errors.js';
 import { ALL_KEYS, SIDE_KEYS, VALUES, wellFormedStart, type INameFamily } from '../key-layout.js';
 import { noteSweep, SWEEP_LIFE_MS } from './running.js';
@@ -42,7 +43,7 @@ export class SweepQueue {
     (requests) => this.run(requests).catch(rethrow),
   );
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly queue: Queue) {}
 
   /** Resolves when all that is under the request's prefixes now is gone, leases included. */
   async add(request: ISweepRequest): Promise<void> {
@@ -51,7 +52,7 @@ export class SweepQueue {
 
   /** While it runs, a sweep is known in two places: in the roster `!sweeps`, and on the channel. */
   private async run(requests: ISweepRequest[]): Promise<void> {
-    const { session } = this;
+    const { session } = this.queue;
     const onProgress = (): void => {
       for (const it of [...requests, ...(this.rounds.next?.items ?? [])]) it.onProgress?.();
     };
@@ -61,6 +62,9 @@ export class SweepQueue {
       sweep(session, family, commonPrefix(prefixes), onProgress, (key) => doomed.covers(key));
     const { sender } = requests.find((request) => request.sender === ANONYMOUS) ?? requests[0];
     const [id, few] = [randomId(), announced(prefixes)];
+    // A sweep does not go through the queue, and must not overtake the writes that are in it.
+    await roundTrip(this.queue);
+    onProgress();
     let stopRenewing: Cancel = ignore;
     try {
       const isNoted = await noteSweep(session, 'begin', id, few);
@@ -94,7 +98,7 @@ export class SweepQueue {
     prefixes: string[],
     mark: object,
   ): Promise<void> {
-    const { session } = this;
+    const { session } = this.queue;
     if (from === undefined) return;
     const messages = prefixes.map((prefix) => toMessage(session, { from, prefix, ...mark }));
     // Through one primary, or on a Cluster an end could overtake its beginning.
