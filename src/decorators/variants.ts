@@ -8,7 +8,7 @@ import {
   lastingTiers,
   listShapes,
   readShapes,
-  repeatForNewShapes,
+  withRepeats,
   withShapes,
   type ISite,
   type ShapeLists,
@@ -115,8 +115,8 @@ export class Variants {
     if (!this.needsShapes(keys)) return;
     const spellings = [...new Set([...keys, ...aliases])].flatMap((key) => this.shaped(key) ?? []);
     const evict = (): MaybePromise<unknown> => this.drop(spellings, new Set(kept));
-    repeatForNewShapes(this.view.engine, evict);
-    return evict();
+    // Until the last repeat, a call in a new shape can still load the old data.
+    return withRepeats(this.view.engine, evict);
   }
 
   private drop(spellings: Spelling[], done: Set<string | undefined>): MaybePromise<unknown> {

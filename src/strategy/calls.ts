@@ -14,6 +14,7 @@ import type { Door } from './view.js';
 
 export { Caller } from './caller.js';
 export { warnOfChangedArguments } from './flight/load-step.js';
+export { withRepeats } from './invalidate.js';
 export { beginChange } from './load/running-changes.js';
 export { methodTag, tagKey } from './model/key-space.js';
 export * from './shape-lists.js';

@@ -13,18 +13,41 @@ export function invalidate(door: Door, invalidation: Invalidation): MaybePromise
   const { engine, subclass } = door;
   const made = subclass ? subclass.invalidate(invalidation) : false;
   if (made !== false) return andThen(made, ignore);
+  // What a transaction sets may be rolled back.
+  const due = scopes.store?.getStore()?.transaction?.open ? asDelete(invalidation) : invalidation;
+  return withRepeats(
+    engine,
+    () => apply(engine.follower, due),
+    () => applyAgain(door, due),
+    due,
+  );
+}
+
+/**
+ * Calls `evict` now and again when the open transaction ends, and `afterLag` once `replicaLag` has
+ * passed after each. A transaction repeats evictions with an equal `description` only once.
+ */
+export function withRepeats<T>(
+  engine: Engine,
+  evict: () => T,
+  afterLag: () => unknown = evict,
+  description?: Invalidation,
+): T {
+  const run = (): T => {
+    engine.lag?.add(later(engine, afterLag));
+    return evict();
+  };
   const transaction = scopes.store?.getStore()?.transaction?.open;
-  if (!transaction) return applyWithLag(door, invalidation);
-  // What is set now may be rolled back.
-  const deletion = asDelete(invalidation);
-  const again = later(engine, () => applyWithLag(door, deletion));
-  const isPerCaller = engine.tiers.partitioned.length > 0;
-  transaction.hold(isPerCaller ? again : engine.id + JSON.stringify(deletion), again);
-  return applyWithLag(door, deletion);
+  if (transaction) {
+    const again = later(engine, run);
+    const isSameForAll = description && engine.tiers.partitioned.length === 0;
+    transaction.hold(isSameForAll ? engine.id + JSON.stringify(description) : again, again);
+  }
+  return run();
 }
 
 /** `action` as the present caller would run it. Nobody is left to hear of a failure but the log. */
-export function later(
+function later(
   { telemetry, tiers }: Engine,
   action: () => MaybePromise<unknown>,
 ): () => MaybePromise<unknown> {
@@ -33,11 +56,6 @@ export function later(
   const report = (error: unknown): void =>
     telemetry.reportFailure('delete', 'an invalidation could not be repeated', error);
   return () => asCaller(() => attempt(action, report));
-}
-
-function applyWithLag({ engine, site }: Door, invalidation: Invalidation): MaybePromise<void> {
-  engine.lag?.add(later(engine, () => applyAgain({ engine, site }, invalidation)));
-  return apply(engine.follower, invalidation);
 }
 
 function applyAgain(door: Door, invalidation: Invalidation): MaybePromise<unknown> {

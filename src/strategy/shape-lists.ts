@@ -5,8 +5,6 @@ import { isEntry } from '../storage/shapes.js';
 import { all, andThen, attempt, type MaybePromise } from '../support/maybe-async.js';
 import type { Engine } from './engine.js';
 import { Call } from './flight/call.js';
-import { later } from './invalidate.js';
-import { scopes } from './load/scope.js';
 import type { ISite } from './load/site.js';
 import { request, type IRequest } from './tier/request.js';
 import type { Tier } from './tier/tier.js';
@@ -93,18 +91,6 @@ export function listBeforeLoad(
     listShapes(engine, call.site, shapes, call),
     (isListed) => isListed || lastingTiers(engine).some(isOut),
   );
-}
-
-/**
- * Calls `evict` again whenever invalidations are repeated: after the open transaction and after
- * `replicaLag`. Until then, a call in a new shape can still load the old data.
- */
-export function repeatForNewShapes(engine: Engine, evict: () => MaybePromise<unknown>): void {
-  const transaction = scopes.store?.getStore()?.transaction?.open;
-  if (!transaction && !engine.lag) return;
-  const repeat = later(engine, evict);
-  engine.lag?.add(repeat);
-  transaction?.hold(repeat, () => (engine.lag?.add(repeat), repeat()));
 }
 
 function reading({ guard, deadline }: Tier, keys: string[]): IRequest<unknown[], string[][]> {
