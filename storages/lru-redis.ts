@@ -7,7 +7,7 @@ import type {
 } from '../src/storage/contract.js';
 import { checkOptionNames } from '../src/storage/option-names.js';
 import { areProbes, honourOverrides, isProbe } from '../src/storage/overrides.js';
-import { createListView } from '../src/strategy/view.js';
+import { createListView } from '../src/strategy/sources.js';
 import { strategyOf, type ExpirationStrategy } from '../src/strategy/expiration-strategy.js';
 import type { Unsubscribe } from '../src/support/listeners.js';
 import { RedisIOStorage, type IIORedisClient, type IRedisFamilyOptions } from './ioredis.js';

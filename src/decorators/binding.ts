@@ -11,7 +11,7 @@ import {
   type ISite,
 } from '../strategy/calls.js';
 import type { ILoadOptions } from '../strategy/options.js';
-import { createSite, parseTags, type View } from '../strategy/view.js';
+import { parseTags, type View } from '../strategy/view.js';
 import { asList } from '../support/errors.js';
 import {
   all,
@@ -93,7 +93,7 @@ export class Binding {
     const owner = method.hasWholeKey && !needsTag ? group : undefined;
     const groupTags = this.groupTag === undefined ? undefined : [this.groupTag];
     const options = withTag(method.loadOptions, view, this.groupTag);
-    this.site = createSite(view, options, method.spec.isSync, {
+    this.site = view.createSite(options, method.spec.isSync, {
       label,
       method,
       owner,

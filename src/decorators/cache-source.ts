@@ -1,4 +1,5 @@
-import { createListView, viewOf, type View } from '../strategy/view.js';
+import { createListView } from '../strategy/sources.js';
+import { viewOf, type View } from '../strategy/view.js';
 import { getOrCreate } from '../support/collections.js';
 import { invalidOption } from '../support/errors.js';
 import { processWide } from '../support/process-wide.js';

@@ -2,8 +2,7 @@
 // the tenant, so a method goes to the caller's namespace unless it is named below.
 import { ExpirationStrategy } from '../strategy/expiration-strategy.js';
 import { openRecord } from '../strategy/features/dependencies.js';
-import { OUTER_VIEW, VIEW } from '../strategy/sources.js';
-import { parseTags, viewOf, type View } from '../strategy/view.js';
+import { OUTER_VIEW, parseTags, VIEW, viewOf, type View } from '../strategy/view.js';
 import { CacheError, invalidOption } from '../support/errors.js';
 import { ignore } from '../support/maybe-async.js';
 

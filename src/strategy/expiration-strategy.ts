@@ -25,9 +25,9 @@ import type {
   SyncLoadOptions,
 } from './options.js';
 import { expire } from './rewrite.js';
-import { OUTER_VIEW, VIEW } from './sources.js';
+import { createStrategyView } from './sources.js';
 import { honourOverrides } from './subclass/subclass.js';
-import { createStrategyView, type View } from './view.js';
+import { OUTER_VIEW, VIEW, type View } from './view.js';
 
 const DEFAULT_MAX = 10_000;
 

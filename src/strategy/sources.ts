@@ -1,26 +1,17 @@
+// Making a cache of what the user gave: storages, strategies and read-only tiers.
 import { asTier } from '../storage/as-tier.js';
 import type { IAnyStorage } from '../storage/contract.js';
 import type { IReadOnlyTier } from '../storage/read-only.js';
 import { invalidOption } from '../support/errors.js';
-import type { Engine } from './engine.js';
-import { namesLifetime, type ISettings } from './model/settings.js';
+import { warnIfMilliseconds } from '../telemetry/milliseconds.js';
+import { Telemetry } from '../telemetry/telemetry.js';
+import { Engine } from './engine.js';
+import { changed, DEFAULT_SETTINGS, namesLifetime, type ISettings } from './model/settings.js';
+import type { IStrategyOptions } from './options.js';
+import { parseDeadline, parseWindow, withOptions } from './settings.js';
 import { Guard } from './tier/guard.js';
 import type { ITierSpec, Tier } from './tier/tier.js';
-
-/** The property under which a strategy keeps its view. */
-export const VIEW: unique symbol = Symbol.for('tiercache.v3.view');
-
-/** The method that gives the view for others to use, which goes through any overrides. */
-export const OUTER_VIEW: unique symbol = Symbol.for('tiercache.v3.outerView');
-
-/** A strategy that is given as a tier. */
-interface INested {
-  readonly engine: Engine;
-  readonly space: string;
-  readonly defaults: ISettings;
-  readonly ofTenant?: unknown;
-  readonly subclass?: { storageFor(tier: Tier): IAnyStorage };
-}
+import { View, viewOf } from './view.js';
 
 /** The default `storageTimeout`. */
 const DEFAULT_TIMEOUT_MS = 1000;
@@ -28,17 +19,69 @@ const TENANT_AS_TIER =
   'tiercache: a cache with the tenant option cannot be a tier. Use it by itself, or give its namespace(name).';
 
 /** How the storages in a list are to be used. */
-export interface ISourceContext {
+interface ISourceContext {
   readonly isBare: boolean;
   readonly isReadOnly: boolean;
   /** `undefined` keeps a nested strategy's own. */
   readonly timeoutMs: number | undefined;
 }
 
+/** The view of a new strategy over `sources`. */
+export function createStrategyView(
+  sources: readonly unknown[],
+  options: IStrategyOptions | undefined,
+): View {
+  if (typeof options !== 'object' && options !== undefined) {
+    throw invalidOption('options', 'an object such as { ttl: 60 }', options);
+  }
+  const { storageTimeout, logger, replicaLag, waitUntil, ...defaults } = options ?? {};
+  if (logger !== undefined && typeof logger?.warn !== 'function') {
+    throw invalidOption('logger', 'an object with a warn method, such as console', logger);
+  }
+  if (waitUntil !== undefined && typeof waitUntil !== 'function') {
+    throw invalidOption('waitUntil', 'a function', waitUntil);
+  }
+  const timeoutMs =
+    storageTimeout === undefined ? undefined : parseDeadline(storageTimeout, 'storageTimeout');
+  const lag = replicaLag === undefined ? undefined : parseWindow(replicaLag, 'replicaLag');
+  if (lag === Infinity) throw invalidOption('replicaLag', 'a finite duration', replicaLag);
+  const views = nestedViews(sources);
+  const settings = withOptions(inheritedFrom(views[0]), defaults);
+  const nested = views.map(({ engine }) => engine);
+  const inner = nested.map(({ telemetry }) => telemetry);
+  const specs = toTierSpecs(sources, { isBare: false, isReadOnly: false, timeoutMs });
+  const telemetry = new Telemetry(logger ?? inner[0]?.logger, inner);
+  const engine = new Engine(specs, telemetry, nested, lag, waitUntil);
+  warnIfMilliseconds(engine.telemetry, defaults.ttl);
+  return new View(engine, '', settings);
+}
+
+/**
+ * The view of what a decorator was given in place of one strategy. Storages in the list are used
+ * bare, and statistics, events and reports go to the first strategy in it.
+ */
+export function createListView(sources: readonly unknown[]): View {
+  const views = nestedViews(sources);
+  const nested = views.map(({ engine }) => engine);
+  const specs = toTierSpecs(sources, { isBare: true, isReadOnly: false, timeoutMs: undefined });
+  const telemetry = nested[0]?.telemetry ?? new Telemetry(undefined, []);
+  return new View(new Engine(specs, telemetry, nested), '', inheritedFrom(views[0]));
+}
+
+/** What and how long to store stays with a nested strategy's own tiers; its policies carry over. */
+function inheritedFrom(view: View | undefined): ISettings {
+  if (!view) return DEFAULT_SETTINGS;
+  return changed(view.defaults, { ttl: undefined, isCachedForever: false, cacheIf: undefined });
+}
+
+function nestedViews(sources: readonly unknown[]): View[] {
+  return sources.map(viewOf).filter((view) => view !== undefined);
+}
+
 /** Flattens storages, strategies and read-only tiers into one list of storages. */
-export function toTierSpecs(sources: readonly unknown[], context: ISourceContext): ITierSpec[] {
+function toTierSpecs(sources: readonly unknown[], context: ISourceContext): ITierSpec[] {
   return sources.flatMap((given): ITierSpec[] => {
-    const view = (given as { [OUTER_VIEW]?(): INested } | undefined)?.[OUTER_VIEW]?.();
+    const view = viewOf(given);
     // The tiers around it would give one tenant's values to another.
     if (view?.ofTenant) throw new TypeError(TENANT_AS_TIER);
     if (view) return view.engine.tiers.all.map((tier) => nested(tier, view, context));
@@ -52,7 +95,7 @@ export function toTierSpecs(sources: readonly unknown[], context: ISourceContext
   });
 }
 
-function nested(own: Tier, view: INested, context: ISourceContext): ITierSpec {
+function nested(own: Tier, view: View, context: ISourceContext): ITierSpec {
   const tier = own.spec;
   return {
     ...tier,

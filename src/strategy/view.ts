@@ -1,24 +1,24 @@
 import type { IAnyStorage } from '../storage/contract.js';
 import { getOrCreate, hasSameFields, trim } from '../support/collections.js';
-import { asText, invalidOption } from '../support/errors.js';
+import { asText } from '../support/errors.js';
 import type { MaybePromise } from '../support/maybe-async.js';
 import { warnIfMilliseconds } from '../telemetry/milliseconds.js';
-import { Telemetry } from '../telemetry/telemetry.js';
-import { Engine } from './engine.js';
+import { withoutDroppedWork } from './background.js';
+import type { Engine } from './engine.js';
+import { hasPlainHits, hooksFor } from './features/index.js';
 import type { IBatchLoader, KeyLoader } from './flight/call.js';
 import type { Invalidation } from './invalidation/invalidation.js';
-import type { ISite } from './load/site.js';
+import { Limiters } from './load/limiter.js';
+import { current, defaultsChanges, type ISite } from './load/site.js';
 import { nestedSpace, toStoredKey } from './model/key-space.js';
-import { changed, DEFAULT_SETTINGS, type ISettings } from './model/settings.js';
-import type { ILoadOptions, IStrategyOptions } from './options.js';
-import { parseDeadline, parseWindow, refuseAsyncOptions, withOptions } from './settings.js';
-import { createSite, siteWith } from './sites.js';
-import { OUTER_VIEW, toTierSpecs } from './sources.js';
+import { changed, type ISettings } from './model/settings.js';
+import { complaintAbout } from './option-names.js';
+import type { ILoadOptions } from './options.js';
+import { refuseAsyncOptions, withOptions, withoutAsyncPolicies } from './settings.js';
 import type { Tier } from './tier/tier.js';
 
 export { parseTags } from './model/settings.js';
 export { checkOptions } from './settings.js';
-export { createSite };
 
 /** The way through the overridden methods of a subclass of `ExpirationStrategy`. */
 export interface ISubclass {
@@ -40,6 +40,25 @@ export interface ISubclass {
 /** A cache, and for a decorator the subclass whose methods its calls must go through. */
 export type Door = Pick<View, 'engine' | 'site' | 'subclass'>;
 
+/** The cached method or function that a site belongs to. */
+interface ISiteOwner {
+  /** `Class:method`, for statistics. */
+  readonly label: string;
+  /** Tells the method from every other, its overrides included. */
+  readonly method: object;
+  /** Written into each entry if the key does not say which method it belongs to. */
+  readonly owner: string | undefined;
+  /** What all its entries are tagged with, beside what a `tags` function gives. */
+  readonly groupTags: string[] | undefined;
+  readonly newTag: ISettings['newTag'];
+}
+
+/** The property under which a strategy keeps its view. */
+export const VIEW: unique symbol = Symbol.for('tiercache.v3.view');
+
+/** The method that gives the view for others to use, which goes through any overrides. */
+export const OUTER_VIEW: unique symbol = Symbol.for('tiercache.v3.outerView');
+
 /** Under this key, the options that a decorator hands to a subclass say which method they are of. */
 export const SITE: unique symbol = Symbol.for('tiercache.v3.site');
 
@@ -49,6 +68,7 @@ export function viewOf(source: unknown): View | undefined {
 }
 
 const MAX_NAMESPACES = 1000;
+const NEVER = -1;
 
 /** An engine as seen through one namespace, with the defaults of its calls. */
 export class View {
@@ -69,9 +89,10 @@ export class View {
     readonly space: string,
     readonly defaults: ISettings,
     site?: ISite,
+    /** Set on the view that decorators use, if their calls must go through overrides. */
     readonly subclass?: ISubclass,
   ) {
-    this.site = site ?? createSite(this, undefined, false);
+    this.site = site ?? this.createSite(undefined, false);
   }
 
   /** What a user's key is stored under. */
@@ -92,69 +113,61 @@ export class View {
   /** The site of a direct call. A loop passes equal options each time, so the last is kept. */
   siteFor(options: ILoadOptions | undefined, isSync = false): ISite {
     if (options === undefined || options === null) {
-      return isSync ? (this.syncSite ??= createSite(this, undefined, true)) : this.site;
+      return isSync ? (this.syncSite ??= this.createSite(undefined, true)) : this.site;
     }
     const of = (options as { [SITE]?: ISite })[SITE];
-    if (of) return siteWith(this.engine, of, options);
+    if (of) return this.siteWith(of, options);
     const { recent } = this;
     if (recent?.site.isSync === isSync && hasSameFields(options, recent.options, recent.count)) {
       return recent.site;
     }
     if (isSync) refuseAsyncOptions(options, 'this call');
-    const site = createSite(this, options, isSync);
+    const site = this.createSite(options, isSync);
     this.recent = { options: { ...options }, count: Object.keys(options).length, site };
     return site;
   }
-}
 
-/** The view of a new strategy over `sources`. */
-export function createStrategyView(
-  sources: readonly unknown[],
-  options: IStrategyOptions | undefined,
-): View {
-  if (typeof options !== 'object' && options !== undefined) {
-    throw invalidOption('options', 'an object such as { ttl: 60 }', options);
+  /** Works out a site. Its loads share the strategy's limits unless its method names its own. */
+  createSite(options: ILoadOptions | undefined, isSync: boolean, of?: ISiteOwner): ISite {
+    const { engine } = this;
+    const { telemetry, tiers, limiters, feeds } = engine;
+    let defaults = isSync ? withoutAsyncPolicies(this.defaults) : this.defaults;
+    if (feeds.length > 0) defaults = changed(defaults, { dependencies: true });
+    const merged = withoutDroppedWork(withOptions(defaults, options), tiers);
+    const requiredTags = Array.isArray(merged.tags) ? merged.tags : of?.groupTags;
+    const settings = of
+      ? changed(merged, { owner: of.owner, requiredTags, newTag: of.newTag })
+      : merged;
+    for (const name in settings.passThrough) {
+      const isCustom = tiers.writable.some(({ storage, fence }) => !storage.isInProcess && !fence);
+      const complaint = complaintAbout(name, isCustom);
+      if (complaint) telemetry.warnOnce('options', complaint);
+    }
+    warnIfMilliseconds(telemetry, options?.ttl);
+    // A load that began before any had to queue may be the one that a slot's holder waits for.
+    if (settings.concurrency < Infinity && !tiers.isClosed) engine.scopeHold.take();
+    const hasOwnLimits = of && (options?.concurrency ?? options?.rateLimit) !== undefined;
+    const isPlain = hasPlainHits(settings) && settings.requiredTags === undefined && !this.subclass;
+    const hooks = hooksFor(settings, engine);
+    return {
+      settings,
+      meter: telemetry.meters.ofMethod(of?.label, tiers.all[0]?.counters),
+      limiter: (hasOwnLimits ? Limiters.of(of.method) : limiters).for(settings),
+      hooks: this.subclass ? { ...hooks, quick: undefined } : hooks,
+      isSync,
+      madeIn: defaultsChanges.count,
+      plainIn: isPlain ? defaultsChanges.count : NEVER,
+      remake: () => this.createSite(options, isSync, of),
+      label: of?.label ?? 'getOrSet',
+      method: of?.method,
+      options,
+    };
   }
-  const { storageTimeout, logger, replicaLag, waitUntil, ...defaults } = options ?? {};
-  if (logger !== undefined && typeof logger?.warn !== 'function') {
-    throw invalidOption('logger', 'an object with a warn method, such as console', logger);
+
+  /** `site` with `options` laid over its own, as a subclass's override may have changed them. */
+  siteWith(site: ISite, options: object | undefined): ISite {
+    const settings = withOptions(current(site).settings, options ?? {});
+    const hooks = { ...hooksFor(settings, this.engine), quick: undefined };
+    return { ...site, settings, hooks, plainIn: NEVER };
   }
-  if (waitUntil !== undefined && typeof waitUntil !== 'function') {
-    throw invalidOption('waitUntil', 'a function', waitUntil);
-  }
-  const timeoutMs =
-    storageTimeout === undefined ? undefined : parseDeadline(storageTimeout, 'storageTimeout');
-  const lag = replicaLag === undefined ? undefined : parseWindow(replicaLag, 'replicaLag');
-  if (lag === Infinity) throw invalidOption('replicaLag', 'a finite duration', replicaLag);
-  const views = nestedViews(sources);
-  const settings = withOptions(inheritedFrom(views[0]), defaults);
-  const nested = views.map(({ engine }) => engine);
-  const inner = nested.map(({ telemetry }) => telemetry);
-  const specs = toTierSpecs(sources, { isBare: false, isReadOnly: false, timeoutMs });
-  const telemetry = new Telemetry(logger ?? inner[0]?.logger, inner);
-  const engine = new Engine(specs, telemetry, nested, lag, waitUntil);
-  warnIfMilliseconds(engine.telemetry, defaults.ttl);
-  return new View(engine, '', settings);
-}
-
-/**
- * The view of what a decorator was given in place of one strategy. Storages in the list are used
- * bare, and statistics, events and reports go to the first strategy in it.
- */
-export function createListView(sources: readonly unknown[]): View {
-  const views = nestedViews(sources);
-  const nested = views.map(({ engine }) => engine);
-  const specs = toTierSpecs(sources, { isBare: true, isReadOnly: false, timeoutMs: undefined });
-  const telemetry = nested[0]?.telemetry ?? new Telemetry(undefined, []);
-  return new View(new Engine(specs, telemetry, nested), '', inheritedFrom(views[0]));
-}
-
-/** What and how long to store stays with a nested strategy's own tiers; its policies carry over. */
-function inheritedFrom(view: View | undefined): ISettings {
-  if (!view) return DEFAULT_SETTINGS;
-  return changed(view.defaults, { ttl: undefined, isCachedForever: false, cacheIf: undefined });
-}
-
-function nestedViews(sources: readonly unknown[]): View[] {
-  return sources.map(viewOf).filter((view) => view !== undefined);
 }

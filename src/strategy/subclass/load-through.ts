@@ -4,7 +4,6 @@ import { Meter } from '../../telemetry/meters.js';
 import { get, getSync, NO_ARGS, reload } from '../calls.js';
 import type { Loader } from '../load/timeout.js';
 import type { IGetOrSetOptions } from '../options.js';
-import { siteWith } from '../sites.js';
 import type { View } from '../view.js';
 import type { IWritten, Overrides } from './overrides.js';
 
@@ -28,7 +27,7 @@ export function loadThrough(
   const { engine } = view;
   const given = view.siteFor(options, isSync);
   // This call's own, as the override may change the options.
-  const site = siteWith(engine, given, undefined);
+  const site = view.siteWith(given, undefined);
   let real: string | undefined;
   let loaded: Unstored | undefined;
   const report = (error: unknown): undefined =>
@@ -38,7 +37,7 @@ export function loadThrough(
     loaded = new Unstored(value);
     // A synchronous call could not undo a change of the value, as the override of reads is async.
     if (written && written.key === real && (!isSync || written.content === value)) {
-      const { settings, hooks } = siteWith(engine, site, written.options as object);
+      const { settings, hooks } = view.siteWith(site, written.options as object);
       Object.assign(site.settings, settings);
       Object.assign(site, { hooks });
       return written.content;
