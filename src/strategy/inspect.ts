@@ -106,13 +106,14 @@ function healthOfFeed({ name, trustedUntil, problem }: IFeed): ITierHealth {
 }
 
 function stateOf(engine: Engine, tier: Tier): Omit<ITierHealth, 'name'> {
-  const { breaker, debts, facade } = tier.guard;
+  const { breaker, debts, facade, inbox } = tier.guard;
+  const isUnheard = inbox.heard && steadyTime() >= inbox.heard.at + inbox.heard.grace;
   if (engine.tiers.isClosed) return { state: 'down', reason: 'the cache was closed' };
   if (breaker.isOpen) return { state: 'down', reason: breaker.reason };
   const reason =
     breaker.reason ??
     facade.fencing?.outage?.() ??
     (debts.size > 0 ? `${debts.size} invalidations are waiting to be replayed` : undefined) ??
-    (engine.follower.isUnheard(tier) ? "other processes' invalidations are not heard" : undefined);
+    (isUnheard ? "other processes' invalidations are not heard" : undefined);
   return reason === undefined ? { state: 'healthy' } : { state: 'degraded', reason };
 }

@@ -15,7 +15,6 @@ const MAX_UNTAGGED = 100_000;
 export class Follower {
   /** One for each tier. The storages hold them weakly, so they live as long as this does. */
   readonly members: IMember[];
-  private readonly heard = new Map<Tier, IHeard>();
   /** By the key of a method's tag: how to drop the entries that were stored here without it. */
   private readonly untagged = new Map<string, () => MaybePromise<void>>();
 
@@ -49,12 +48,6 @@ export class Follower {
     if (!this.untagged.has(tagKey)) trim(this.untagged.set(tagKey, evict), MAX_UNTAGGED);
   }
 
-  /** Whether the subscription of `tier` has been silent for longer than its grace. */
-  isUnheard(tier: Tier): boolean {
-    const heard = this.heard.get(tier);
-    return heard !== undefined && steadyTime() >= heard.at + heard.grace;
-  }
-
   private join(tier: Tier): IMember {
     const { tiers } = this;
     const { members, inbox, recovery } = tier.guard;
@@ -65,7 +58,7 @@ export class Follower {
       forget: (change) => this.forget(change),
       whenWritten: () => tiers.whenWritten(),
       follow: (change, reached, isRemote) => this.follow(tier, change, reached, isRemote),
-      onHeard: (heard) => this.onHeard(tier, heard),
+      onHeard: () => this.onHeard(),
       copiesLastUntil() {
         const ends = before(tiers, tier, true).map(({ guard }) => guard.writer.heldUntil);
         return ends.length > 0 ? Math.max(...ends) : undefined;
@@ -73,7 +66,7 @@ export class Follower {
       oldestSerial: () => this.flights.oldestSerial(),
     };
     members.add(member);
-    if (inbox.heard) member.onHeard(inbox.heard);
+    if (inbox.heard) this.onHeard();
     if (inbox.isOpen) return member;
     inbox.open();
     recovery.resume();
@@ -93,12 +86,16 @@ export class Follower {
     }
   }
 
-  private onHeard(tier: Tier, heard: IHeard): void {
+  private onHeard(): void {
     const endOf = ({ at, grace }: IHeard): number => at + grace;
+    const heardOf = ({ guard }: Tier): IHeard => guard.inbox.heard!;
     // Behind several subscriptions, a copy is as good as the one that has been silent longest.
-    const all = [...this.heard.set(tier, heard)].sort(([, a], [, b]) => endOf(b) - endOf(a));
+    const all = this.tiers.all
+      .filter(heardOf)
+      .sort((a, b) => endOf(heardOf(b)) - endOf(heardOf(a)));
     this.tiers.cutOffAt = Infinity;
-    for (const [followed, latest] of all) {
+    for (const followed of all) {
+      const latest = heardOf(followed);
       for (const front of before(this.tiers, followed, true))
         front.copies.hear(latest, steadyTime());
       if (latest.isStrict) this.tiers.cutOffAt = endOf(latest);
