@@ -36,6 +36,8 @@ import type { Door } from './view.js';
  */
 export type PutKind = 'put' | 'reload' | 'rewrite';
 
+/** Of one key. `'ask'`: another process has written it, and only the shared tier knows who was first. */
+type Fate = 'store' | 'delete' | 'ask' | 'leave';
 type Keys = (string | undefined)[];
 type Entries = Map<string, ICacheEntry | undefined>;
 
@@ -167,17 +169,14 @@ export class Put {
         ? judges[0]
         : undefined;
     this.isSent = true;
-    const heardOf = new Set<string>();
-    const made = new Map(entries);
+    const fates = new Map<string, Fate>();
     for (const [key, entry] of entries) {
       const fate = isBlind ? 'delete' : this.fateOf(key, entry, judge);
-      if (fate === 'store') continue;
-      made.set(key, undefined);
+      fates.set(key, fate);
       if (fate === 'delete') entries.set(key, undefined);
-      else if (fate === 'ask') heardOf.add(key);
-      else if (entries.delete(key)) this.overtaken.push(key);
+      else if (fate === 'ask') this.onlyIn = judge;
+      else if (fate === 'leave' && entries.delete(key)) this.overtaken.push(key);
     }
-    if (heardOf.size > 0) this.onlyIn = judge;
     const refused: string[] = [];
     const termsOf = (tier: Tier, key: string): ITerms | false | undefined => {
       if (this.onlyIn && tier !== this.onlyIn) return false;
@@ -202,7 +201,10 @@ export class Put {
     const writtenAt = invalidations.count;
     const outer = call.scope?.record;
     if (this.record && outer?.isOpen)
-      for (const [key, entry] of made) outer.noteWrite(key, entry, this.record, call.site, written);
+      for (const [key, fate] of fates) {
+        const stored = fate === 'store' ? entries.get(key) : undefined;
+        outer.noteWrite(key, stored, this.record, call.site, written);
+      }
     const failed = this.fenced.find((tier) => budget.hasFailed(tier));
     if (failed && isThenable(written)) {
       // It is not waited for a second time. The delete is on its way, or owed.
@@ -211,19 +213,14 @@ export class Put {
     }
     return andThen(written, () =>
       this.afterRefusals(
-        refused.filter((key) => kind === 'rewrite' || !heardOf.has(key)),
+        refused.filter((key) => kind === 'rewrite' || fates.get(key) !== 'ask'),
         judge,
         writtenAt,
       ),
     );
   }
 
-  /** `'ask'`: another process has written the key, and only `judge` knows whether that came first. */
-  private fateOf(
-    key: string,
-    entry: ICacheEntry | undefined,
-    judge: Tier | undefined,
-  ): 'store' | 'delete' | 'ask' | 'leave' {
+  private fateOf(key: string, entry: ICacheEntry | undefined, judge: Tier | undefined): Fate {
     const { kind, record, since } = this;
     const { tiers } = this.call;
     const flight = this.flights.get(key);
