@@ -1,7 +1,8 @@
 // `coalesce`: the calls of one tick become one call of the batch method.
 import { encodeArguments } from '../keys/encode.js';
 import { signalsIn } from '../keys/signals.js';
-import { Caller, handOut, type ICoalesced } from '../strategy/calls.js';
+import { captureContext } from '../platform/node.js';
+import { Call, handOut, type ICoalesced } from '../strategy/calls.js';
 import { getOrCreate } from '../support/collections.js';
 import { atEndOfTick } from '../support/end-of-tick.js';
 import { attempt, ignore, type MaybePromise } from '../support/maybe-async.js';
@@ -11,7 +12,9 @@ import type { BatchShape } from './batch-shape.js';
 import type { Binding } from './binding.js';
 
 interface IMember extends IBatchCall {
-  readonly caller: Caller;
+  /** The call that it would have made alone, and what runs a function in its async context. */
+  readonly caller: Call;
+  readonly asCaller: ReturnType<typeof captureContext>;
 }
 
 interface IGroup {
@@ -31,9 +34,10 @@ export function coalesce(
 ): Promise<unknown[]> {
   const { self, args } = call;
   const elements = [...call.elements];
-  const caller = new Caller(binding.engine, binding.site);
+  const caller = new Call(binding.engine.tiers, binding.site, 'get', undefined, []);
+  const asCaller = captureContext();
   // A `withoutCache` may be over by the end of the tick.
-  const keys = caller.scope.bypass?.() ? call.keys.map(ignore) : call.keys;
+  const keys = caller.scope?.bypass?.() ? call.keys.map(ignore) : call.keys;
   const others = batch.argsWith(args, undefined);
   const name = attempt(
     () => encodeArguments(others),
@@ -42,14 +46,14 @@ export function coalesce(
   const byName = getOrCreate(open, binding, () => new Map());
   const groups = getOrCreate(byName, name, (): IGroup[] => []);
   const isAlike = ({ members: [first] }: IGroup): boolean => {
-    if (first.self !== self || !first.caller.isLike(caller)) return false;
+    if (first.self !== self || !hasSameRules(first.caller, caller)) return false;
     // A request context has no key, and a signal is left out of one.
     const needsIdentity = name === undefined || signalsIn(others).length > 0;
     if (needsIdentity && !isIdentical(batch.argsWith(first.args, undefined), others)) return false;
     if (binding.hasPlainKeys) return true;
     // A key function may read the tenant from the async context, where the method will read it too.
     return isIdentical(
-      first.caller.run(() => batch.keysFor(binding, self, args, elements, 'read')),
+      first.asCaller(() => batch.keysFor(binding, self, args, elements, 'read')),
       call.keys,
     );
   };
@@ -64,7 +68,7 @@ export function coalesce(
     });
     groups.push((group = { members: [], answers }));
   }
-  const place = group.members.push({ self, args, elements, keys, caller }) - 1;
+  const place = group.members.push({ self, args, elements, keys, caller, asCaller }) - 1;
   return group.answers.then((answers) => answers[place]());
 }
 
@@ -85,7 +89,7 @@ async function run(batch: BatchShape, binding: Binding, members: IMember[]): IGr
   const placesOf = members.map((member) => places.slice(next, (next += member.keys.length)));
   members.forEach((member, i) => {
     for (const place of placesOf[i]) {
-      coalesced.scopes[place].push(member.caller.scope);
+      coalesced.scopes[place].push(member.caller.scope ?? {});
       owners[place] ??= member;
     }
   });
@@ -101,6 +105,19 @@ async function run(batch: BatchShape, binding: Binding, members: IMember[]): IGr
     if (failed !== undefined) throw coalesced.errors.get(failed);
     return placesOf[i].map((place) => handOut(values[place], binding.site));
   });
+}
+
+/** Whether a call in the context of `one` would do for `other`: same data, same rules. */
+function hasSameRules(one: Call, other: Call): boolean {
+  const [a = {}, b = {}] = [one.scope, other.scope];
+  return (
+    a.transaction?.open === b.transaction?.open &&
+    one.reads === other.reads &&
+    !a.record === !b.record &&
+    // Only its own call can tell that such a load would wait for itself.
+    (a.load === b.load || !(a.load?.holdsUpOthers || b.load?.holdsUpOthers)) &&
+    one.seesDataOf(other)
+  );
 }
 
 function isIdentical(a: unknown[], b: unknown[]): boolean {

@@ -91,8 +91,8 @@ export async function refresh(
     if (hasChanged()) warnOfChangedArguments(view.engine.telemetry, site);
     return !isListed || isDisabled() || hasChanged() ? [] : binding.valuesOf(args, result);
   };
-  const call = { keys, aliases: distinctKeys(spelt, keys), args };
-  const result = await reload(view, site, call, loader, valuesOf);
+  const others = distinctKeys(spelt, keys);
+  const result = await reload(view, site, keys, loader, { aliases: others, args, valuesOf });
   // A tier that has just failed is not waited for again.
   if (isListed) await dropped;
   return spec.batch ? binding.valuesOf(args, result) : result;

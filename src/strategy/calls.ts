@@ -12,7 +12,6 @@ import { earlierWrites, Put, type PutKind } from './put.js';
 import { WAIT_SHARE } from './tier/writer.js';
 import type { Door } from './view.js';
 
-export { Caller } from './caller.js';
 export { warnOfChangedArguments } from './flight/load-step.js';
 export { withRepeats } from './invalidate.js';
 export { beginChange } from './load/running-changes.js';
@@ -21,6 +20,7 @@ export * from './shape-lists.js';
 export { shortcut } from './shortcut.js';
 export { cacheTransaction } from './transaction.js';
 export {
+  Call,
   handOut,
   invalidate,
   type IBatchLoader,
@@ -121,23 +121,16 @@ export function beginPut(
   return new Put(door, site, keys, kind, (it): MaybePromise<void> => invalidate(door, it));
 }
 
-/** Where a call is stored, where else it may be, and its arguments. */
-interface IStoredCall {
-  keys: (string | undefined)[];
-  aliases: string[];
-  args: readonly unknown[];
-}
-
 /**
  * `force` and `refresh`: runs `loader` whatever is cached, and stores what `valuesOf` makes of its
- * result under `keys`. As after any load, a write that fails is only reported.
+ * result under `keys`, deleting `aliases`. As after any load, a write that fails is only reported.
  */
 export async function reload(
   door: Door,
   site: ISite,
-  { keys, aliases, args }: IStoredCall,
+  keys: (string | undefined)[],
   loader: KeyLoader,
-  valuesOf: (result: unknown) => unknown[],
+  { aliases = [] as string[], args = NO_ARGS, valuesOf = (result: unknown) => [result] } = {},
 ): Promise<unknown> {
   const { engine } = door;
   // Such a write would end the lease, though it is the older one.

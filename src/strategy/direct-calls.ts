@@ -93,8 +93,7 @@ async function maybeForce(
 ): Promise<unknown> {
   if (typeof force !== 'boolean') throw invalidOption('force', 'true or false', force);
   if (!force) return read(view, key, loader, options);
-  const call = { keys: [view.storedKey(key)], aliases: [], args: NO_ARGS };
-  return reload(view, view.siteFor(options), call, loader, (value) => [value]);
+  return reload(view, view.siteFor(options), [view.storedKey(key)], loader);
 }
 
 /** A hit on which the options have no bearing is made without merging them. */

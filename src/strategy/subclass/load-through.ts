@@ -84,7 +84,7 @@ export function loadThrough(
     }
     const keys = [view.storedKey(real)];
     const stored = await (force
-      ? reload(view, site, { keys, aliases: [], args: NO_ARGS }, load, (value) => [value])
+      ? reload(view, site, keys, load)
       : get(view, site, keys[0], load, NO_ARGS, false));
     if (loaded) return (loaded as Unstored).value;
     if (stored === undefined || stored instanceof Unstored) return stored?.value;
