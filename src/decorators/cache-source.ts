@@ -1,4 +1,4 @@
-import { createListView } from '../strategy/sources.js';
+import { createListView } from '../strategy/calls.js';
 import { viewOf, type View } from '../strategy/view.js';
 import { getOrCreate } from '../support/collections.js';
 import { invalidOption } from '../support/errors.js';

@@ -18,6 +18,7 @@ export { beginChange } from './load/running-changes.js';
 export { methodTag, tagKey } from './model/key-space.js';
 export * from './shape-lists.js';
 export { shortcut } from './shortcut.js';
+export { createListView } from './sources.js';
 export { cacheTransaction } from './transaction.js';
 export {
   Call,
