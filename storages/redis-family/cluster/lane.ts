@@ -4,8 +4,8 @@
 // command by itself, so their redirects are not used.
 //
 // Instead, the commands of a slot share a lane. As a rule they are all sent at once to one server,
-// and answered in order. If one is redirected, the lane waits for the replies to those behind it,
-// discards them, and starts again from that command. Every command here is safe to repeat.
+// and answered in order. Anything else starts a detour: the lane waits for the replies that are due,
+// discards those behind the trouble, and goes on one at a time. Every command here is safe to repeat.
 import { CachePartialOutageError, messageOf } from '../../../src/support/errors.js';
 import type { INode } from '../clients/driver.js';
 import { isReply } from '../errors.js';
@@ -24,9 +24,8 @@ interface IQueued {
   resolve(reply: unknown): void;
   reject(error: unknown): void;
   sentAt: number | undefined;
-  /** What came of the latest try, once that is known. */
-  outcome: 'reply' | 'error' | 'repeat' | undefined;
-  result: unknown;
+  /** Resolves when its first try is over. */
+  tried: Promise<void> | undefined;
 }
 
 /** The unanswered commands of one slot. */
@@ -34,12 +33,10 @@ export class Lane {
   /** Settles when every command that has been added so far has. */
   last: Promise<unknown> | undefined;
   private readonly queue: IQueued[] = [];
-  /** How many of the queue have been sent, how many of those await a reply, and from whom. */
-  private sent = 0;
-  private awaited = 0;
+  /** The server that the commands are sent to. */
   private node: INode | undefined;
-  private isChasing = false;
-  private redirectedAt = 0;
+  private isOnDetour = false;
+  private redirectedAt = -Infinity;
 
   constructor(
     private readonly nodes: Nodes,
@@ -55,43 +52,14 @@ export class Lane {
   /** Sends a command behind all earlier ones. */
   add(request: ISlotCommand): Promise<unknown> {
     return (this.last = new Promise((resolve, reject) => {
-      this.queue.push({
-        request,
-        resolve,
-        reject,
-        sentAt: undefined,
-        outcome: undefined,
-        result: undefined,
-      });
-      this.advance();
+      const queued = { request, resolve, reject, sentAt: undefined, tried: undefined };
+      this.queue.push(queued);
+      this.dispatch(queued);
     }));
   }
 
-  private advance(): void {
-    const { queue } = this;
-    if (this.isChasing) return;
-    for (; queue.length > 0 && queue[0].outcome && queue[0].outcome !== 'repeat'; this.sent--) {
-      const { outcome, resolve, reject, result } = queue.shift()!;
-      (outcome === 'reply' ? resolve : reject)(result);
-    }
-    if (queue[0]?.outcome) {
-      if (this.awaited > 0) return;
-      for (const queued of queue) queued.outcome = undefined;
-      this.sent = 0;
-    }
-    if (queue.length === 0) return this.onEmpty();
-    if (this.sent === queue.length) return;
-    const node = this.sent === 0 && this.isCautious ? undefined : this.owner();
-    if (this.sent === 0 && (!node || queue[0].sentAt !== undefined)) {
-      return void this.chaseFirst();
-    }
-    if (!node || (this.sent > 0 && node !== this.node)) return;
-    this.node = node;
-    while (this.sent < queue.length) this.dispatch(node, queue[this.sent++]);
-  }
-
   private get isCautious(): boolean {
-    return this.redirectedAt > 0 && performance.now() < this.redirectedAt + CAUTION_MS;
+    return performance.now() < this.redirectedAt + CAUTION_MS;
   }
 
   /** A failure to find the owner is left for `chaseFirst` to meet and report. */
@@ -103,19 +71,38 @@ export class Lane {
     }
   }
 
-  private dispatch(node: INode, queued: IQueued): void {
+  private dispatch(queued: IQueued): void {
+    if (this.isOnDetour) return;
+    const node = this.owner();
+    if (!node || node !== (this.node ??= node)) return void this.detour();
     const { command, args, asBytes } = queued.request;
-    const record = (result: unknown, outcome: IQueued['outcome'] = 'reply'): void => {
-      queued.result = result;
-      queued.outcome = outcome;
-      this.awaited--;
-      this.advance();
-    };
-    this.awaited++;
     queued.sentAt = performance.now();
-    const onError = (error: unknown): void =>
-      record(error, this.shouldRepeat(queued, error) ? 'repeat' : 'error');
-    this.nodes.send(node, command, args, asBytes).then(record, onError);
+    queued.tried = this.nodes.send(node, command, args, asBytes).then(
+      (reply) => this.settle(queued, queued.resolve, reply),
+      (error: unknown) =>
+        this.shouldRepeat(queued, error)
+          ? void this.detour()
+          : this.settle(queued, queued.reject, error),
+    );
+  }
+
+  /** An answer counts only if every earlier one did. Those may be a few callbacks behind it. */
+  private settle(
+    queued: IQueued,
+    tell: (answer: unknown) => void,
+    answer: unknown,
+  ): Promise<void> | undefined {
+    const { queue } = this;
+    if (queued !== queue[0]) {
+      const { tried } = queue[queue.indexOf(queued) - 1];
+      return tried!.then(() =>
+        queued === queue[0] ? this.settle(queued, tell, answer) : undefined,
+      );
+    }
+    queue.shift();
+    tell(answer);
+    if (queue.length === 0) this.onEmpty();
+    return undefined;
   }
 
   private shouldRepeat(queued: IQueued, error: unknown): boolean {
@@ -126,27 +113,32 @@ export class Lane {
     return CONNECTION_LOST.test(message);
   }
 
+  /** Goes one at a time until nothing is left to repeat, and no redirect is recent. */
+  private async detour(): Promise<void> {
+    if (this.isOnDetour) return;
+    const { queue } = this;
+    this.isOnDetour = true;
+    await Promise.all(queue.map(({ tried }) => tried));
+    do {
+      await this.chaseFirst().then(queue[0].resolve, queue[0].reject);
+      queue.shift();
+    } while (queue.length > 0 && (queue[0].sentAt !== undefined || this.isCautious));
+    this.isOnDetour = false;
+    this.node = undefined;
+    if (queue.length === 0) this.onEmpty();
+    for (const queued of queue) this.dispatch(queued);
+  }
+
   /** Runs the first command by itself, wherever that leads. */
-  private async chaseFirst(): Promise<void> {
+  private async chaseFirst(): Promise<unknown> {
     const { nodes, slot } = this;
-    const [queued] = this.queue;
-    const onRedirect = (): void => void (this.redirectedAt = performance.now());
-    this.isChasing = true;
-    try {
-      if (nodes.map.primaryOf(slot) === undefined) await nodes.map.whenReady();
-      // Any primary will redirect a command for a slot that the client has no record of.
-      const node = nodes.ownerOf(slot) ?? nodes.at(nodes.candidates()[0]);
-      if (performance.now() > (queued.sentAt ?? Infinity) + REPEAT_WITHIN_MS) {
-        throw new CachePartialOutageError(`the primary of slot ${slot} changed or did not answer`);
-      }
-      queued.resolve(await chase(nodes, slot, node, queued.request, onRedirect));
-    } catch (error) {
-      queued.reject(error);
+    const [{ request, sentAt = Infinity }] = this.queue;
+    if (nodes.map.primaryOf(slot) === undefined) await nodes.map.whenReady();
+    // Any primary will redirect a command for a slot that the client has no record of.
+    const node = nodes.ownerOf(slot) ?? nodes.at(nodes.candidates()[0]);
+    if (performance.now() > sentAt + REPEAT_WITHIN_MS) {
+      throw new CachePartialOutageError(`the primary of slot ${slot} changed or did not answer`);
     }
-    // In a callback of its own, so that a long queue of failures does not become a deep stack.
-    await undefined;
-    this.queue.shift();
-    this.isChasing = false;
-    this.advance();
+    return chase(nodes, slot, node, request, () => void (this.redirectedAt = performance.now()));
   }
 }

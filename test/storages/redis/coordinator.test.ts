@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { keyVersionOf } from '../../../src/storage/shapes.js';
 import type { RedisFamilyStorage } from '../../support/redis-clients.js';
-import { clientFor, LOCKED, onEverySetup, problemsOf, sorted, WATCHING } from './harness.js';
+import { clientFor, LOCKED, onEverySetup, PLAIN, problemsOf, sorted, WATCHING } from './harness.js';
 import { begin, olderProcess } from './processes.js';
 
 const invalidateTag = (storage: RedisFamilyStorage, key: string) =>
@@ -10,6 +10,21 @@ const invalidateTag = (storage: RedisFamilyStorage, key: string) =>
 const ODD_KEYS = ['', '{', '}', '{}', 'a{b}c', 'f:[{},{"a":1}]', '}{x}', '!x', '\ud800', 'é😀'];
 
 onEverySetup((setup) => {
+  test('a write behind a script that the server has lost runs once', async () => {
+    const storage = setup.storage();
+    const { coordinator } = storage;
+    const load = async () => {
+      const [lease] = await coordinator.lease(['k'], PLAIN);
+      return [{ key: 'k', content: 'loaded', lease: lease! }];
+    };
+    // Enough commits for the next to be sent by its hash.
+    for (let n = 0; n < 20; n++) await coordinator.commit(await load());
+    const writes = await load();
+    await setup.everywhere('script', 'flush');
+    await Promise.all([coordinator.commit(writes), storage.setItem('k', 'set')]);
+    expect([await storage.getItem('k'), await setup.calls('publish')]).toEqual(['set', 1]);
+  });
+
   describe('leases', () => {
     test('a load is stored once, and leaves nothing behind', async () => {
       const storage = setup.storage();
