@@ -221,3 +221,13 @@ it('rejects a prefix delete that it cannot follow through hashed keys', async ()
     /Override deleteByPrefix/,
   );
 });
+
+it('refuses a force that is not true or false, as the base class does', async () => {
+  class Logging extends ExpirationStrategy {
+    getItem(key) {
+      return super.getItem(key);
+    }
+  }
+  const loading = new Logging().getOrSet('key', () => 1, { force: 'false' as never });
+  await expect(loading).rejects.toThrow(/force/);
+});

@@ -42,9 +42,10 @@ export function standInsFor(
       return name.endsWith('Sync') ? done : Promise.resolve(done);
     };
   const load = (isSync: boolean) => (key: string, loader: Loader, options?: IGetOrSetOptions) =>
-    typeof loader === 'function'
+    // The base class refuses the others.
+    typeof loader === 'function' && (isSync || typeof (options?.force ?? false) === 'boolean')
       ? loadThrough(overrides, view, key, loader, options ?? {}, isSync)
-      : base[isSync ? 'getOrSetSync' : 'getOrSet'](key, loader);
+      : base[isSync ? 'getOrSetSync' : 'getOrSet'](key, loader, options);
   // The key is deleted as it is too, for code that has put its prefix before it already.
   const remove = (keys: string[]): Promise<void> =>
     each(
