@@ -1,15 +1,15 @@
-import { ignore, isThenable, type MaybePromise } from './maybe-async.js';
+import { isThenable, type MaybePromise } from './maybe-async.js';
 
 /** Does one piece of work for all who ask before it starts. Later callers share the next round. */
 export class Rounds<Item, Result> {
-  /** Resolves when every round so far has ended, well or badly; `undefined` if all have. */
-  pending: Promise<void> | undefined = undefined;
   /** The round that has yet to start. */
   next: { items: Item[]; result: Promise<Result> } | undefined = undefined;
+  /** Resolves when the latest round has ended, well or badly; `undefined` if it has. */
+  private latest: Promise<void> | undefined = undefined;
 
   constructor(
-    /** What a new round waits for, given `pending`. With nothing to wait for, it runs at once. */
-    private readonly startsAfter: (pending?: Promise<void>) => Promise<unknown> | undefined,
+    /** What a new round waits for, given `latest`. With nothing to wait for, it runs at once. */
+    private readonly startsAfter: (latest?: Promise<void>) => Promise<unknown> | undefined,
     private readonly run: (items: Item[]) => MaybePromise<Result>,
   ) {}
 
@@ -20,7 +20,7 @@ export class Rounds<Item, Result> {
       return this.next.result;
     }
     const items = [item];
-    const start = this.startsAfter(this.pending);
+    const start = this.startsAfter(this.latest);
     const run = (): MaybePromise<Result> => {
       this.next = undefined;
       return this.run(items);
@@ -28,10 +28,11 @@ export class Rounds<Item, Result> {
     const result = start ? start.then(run, run) : run();
     if (!isThenable(result)) return result;
     if (start) this.next = { items, result };
-    const pending = Promise.all([this.pending, result.then(ignore, ignore)]).then(() => {
-      if (this.pending === pending) this.pending = undefined;
-    });
-    this.pending = pending;
+    // It does not wait for earlier rounds, or one that hangs would keep all later ones in memory.
+    const onEnd = (): void => {
+      if (this.latest === ended) this.latest = undefined;
+    };
+    const ended = (this.latest = result.then(onEnd, onEnd));
     return result;
   }
 }

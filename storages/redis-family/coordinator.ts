@@ -133,7 +133,7 @@ export class RedisCoordinator implements ICoordinator {
   }
 
   whenPeersHeard(): Promise<void> | undefined {
-    return this.invalidator.confirmations?.pending;
+    return this.invalidator.unconfirmed;
   }
 
   turn(): number {

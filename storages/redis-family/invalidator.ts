@@ -20,8 +20,10 @@ import { announced, SweepQueue } from './sweeps/sweep-queue.js';
 
 /** Makes one storage's invalidations, and makes them known. */
 export class Invalidator {
-  /** Under `waitForPeers`, has the peers confirm them. Those of one tick share a request. */
-  readonly confirmations: Rounds<News[], void> | undefined;
+  /** Resolves when the peers have confirmed every invalidation so far; `undefined` if they have. */
+  unconfirmed: Promise<void> | undefined = undefined;
+  /** Under `waitForPeers`, asks the peers to confirm invalidations. Those of one tick share a request. */
+  private readonly confirmations: Rounds<News[], void> | undefined;
   private readonly session: Session;
   private readonly ownWrites: ICommand<IEncodedWrite, string>;
   private readonly directWrites: ICommand<IEncodedWrite, string>;
@@ -123,9 +125,12 @@ export class Invalidator {
 
   /** A strategy waits for the peers by itself, outside its deadline. A direct write waits here. */
   private confirm(news: News[]): Promise<void> | undefined {
-    if (news.length === 0 || hasFakeTimers()) return undefined;
-    void this.confirmations?.add(news);
-    return news[0].from === ANONYMOUS ? this.confirmations?.pending : undefined;
+    if (!this.confirmations || news.length === 0 || hasFakeTimers()) return undefined;
+    const all = Promise.allSettled([this.unconfirmed, this.confirmations.add(news)]).then(() => {
+      if (this.unconfirmed === all) this.unconfirmed = undefined;
+    });
+    this.unconfirmed = all;
+    return news[0].from === ANONYMOUS ? all : undefined;
   }
 }
 
