@@ -68,7 +68,7 @@ export class Call {
   budget: Budget;
   /** Its leases were granted only after this process had heard of all earlier invalidations. */
   hasCaughtUp: boolean | undefined = undefined;
-  /** The `turn` in which it read a first tier that is fenced. */
+  /** If the first tier is fenced, its `turn` when this call read it: see `isReadUnsent`. */
   readTurn: number | undefined = undefined;
   /** By tier index: the versions that its results are good with. */
   pins: VersionMap[] | undefined = undefined;

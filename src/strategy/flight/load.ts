@@ -22,7 +22,7 @@ export class Load implements ILimited {
   /** Its loader is followed through its awaits. Of any other, only `counts` tell what it has done. */
   isFollowed: boolean;
   hasMadeCalls = false;
-  /** Once it has ended: see `ISources`. */
+  /** Once it has ended: it may have used a value from memory or another's load. See `canJudge`. */
   mayBeOld = false;
   /** The steady time at which its loader was called, if that did not answer at once. */
   beganAt = Infinity;

@@ -89,8 +89,8 @@ function isReadUnsent({ phase, call: { tiers, readTurn } }: Flight): boolean {
 
 /**
  * Whether the answer of `flight` is new enough for `call`, which has joined it. That always holds
- * if the call came before the read was sent or the loader started. Later callers who must not take it ask again together,
- * so one key has at most one load running and one being waited for.
+ * if the call came before the read was sent or the loader started. Later callers who must not take
+ * it ask again together, so one key has at most one load running and one being waited for.
  */
 export function isNewEnough(flight: Flight, call: Call): MaybePromise<boolean> {
   if (call.number <= flight.lastEarlyCall || !doubtsFlights(call)) return true;

@@ -49,9 +49,9 @@ const KEYLESS = new Set(['publish', 'scan']);
 export class Session {
   /** Where this storage's keys live. */
   readonly layout: KeyLayout;
-  /** Only in a view from `anchoredAt`. */
+  /** Only in a copy from `anchoredAt`. */
   private readonly anchor?: string;
-  /** Views share it, and the next. */
+  /** The commands that await their replies. Such copies share this and `lacks`. */
   readonly unanswered = new Unanswered();
   /** What it has had to do without. */
   private readonly lacks = new Set<keyof typeof CONSEQUENCES>();
@@ -85,7 +85,7 @@ export class Session {
   }
 
   /**
-   * A view whose scripts run on the shard of the key `anchor`. A proxy goes by a script's first key
+   * A copy whose scripts run on the shard of the key `anchor`. A proxy goes by a script's first key
    * and by a hash of its own, so this is what keeps a value's leases and lock beside it.
    */
   anchoredAt(anchor: string): Session {

@@ -15,7 +15,7 @@ import { LockKeeper } from './locks.js';
 import { RELOAD_MARK, type IReplacement } from './replacements.js';
 import { Watch } from './watch.js';
 
-/** What ends a lease. */
+/** The methods that end a lease, on the coordinator that gave it. */
 export type Granter = Required<Pick<IFencing, 'commit' | 'replace' | 'release'>>;
 
 /** A lease as this process holds it. */

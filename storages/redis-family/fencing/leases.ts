@@ -25,10 +25,10 @@ export interface ITicket {
 export const Grant = { denied: 0, lease: 1, leaseAndLock: 2 } as const;
 
 /**
- * Defines `running`, and while that is set `isSwept(lease)`, for a script that has the inputs of `sweepInputs`. SCAN meets a key's
- * lease and its value at different times, so a load could commit in between and be missed. On one
- * server, therefore, no lease is given or honoured under the prefixes of a running sweep. An escaped
- * key, which starts with '!', counts as under every prefix.
+ * Defines `running`, and while that is set `isSwept(lease)`, for a script that has the inputs of
+ * `sweepInputs`. SCAN meets a key's lease and its value at different times, so a load could commit
+ * in between and be missed. On one server, therefore, no lease is given or honoured under the
+ * prefixes of a running sweep. An escaped key, which starts with '!', counts as under every prefix.
  */
 export const IS_SWEPT = `local running = sweeps and redis.call('get', sweeps)
 running = running and cjson.decode(running)
