@@ -1,4 +1,5 @@
 // `DISABLE_CACHE_DECORATOR`. Reading `process.env` costs more than a whole hit.
+import { isFakeTimer } from '../support/end-of-tick.js';
 
 let enabledAt = -1;
 /** How many calls have missed in that millisecond. */
@@ -32,7 +33,7 @@ export function isDisabledAt(now: number): boolean {
 /** Past this many misses in one millisecond, "on" is believed for the rest of it, as for hits. */
 const BUSY_CALLS = 16;
 
-/** `isDisabled` for a miss. */
+/** `isDisabled` for a miss. On a test's fake clock, one millisecond may last for ever. */
 export function isDisabledUnlessBusy(): boolean {
-  return ++misses <= BUSY_CALLS && isDisabled();
+  return (++misses <= BUSY_CALLS || isFakeTimer(Date)) && isDisabled();
 }

@@ -225,3 +225,12 @@ it.each([Cache, SyncCache, MultiCache])(
     expect(service.body.mock.calls.flat(2)).toEqual([1, 2, 1, 2]);
   },
 );
+
+it('notices DISABLE_CACHE_DECORATOR after many misses, though a fake clock stands still', async () => {
+  const service = serviceWith(Cache(memoryCache()));
+  for (let id = 0; id < 50; id++) await service.run([id]);
+  service.body.mockClear();
+  vi.stubEnv('DISABLE_CACHE_DECORATOR', '1');
+  for (let n = 0; n < 2; n++) await service.run([50]);
+  expect(service.body).toHaveBeenCalledTimes(2);
+});
