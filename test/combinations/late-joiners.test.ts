@@ -79,6 +79,26 @@ describe.skipIf(!hasRedis).each(forms)('a late call of %s', (_, form) => {
     expect((await cache.messages.releaseAfter(Promise.all([early, late])))[1]).toBe('new');
   });
 
+  it('is counted once, though it has to read again', async () => {
+    const proxy = await startProxy(fleet.server.port);
+    onTestFinished(() => proxy.stop());
+    const target = { ...fleet.server, port: proxy.port };
+    const cache = await fleet.start({ hasMemory: false, target });
+    const [get, onHit] = [form(cache, 'key'), vi.fn()];
+    await get(() => 'value');
+    cache.resetStats();
+    cache.on('hit', onHit);
+    proxy.hold('replies');
+    const early = get(vi.fn());
+    await proxy.whenHeld();
+    const late = [get(vi.fn()), get(vi.fn())];
+    proxy.release();
+    await Promise.all([early, ...late]);
+    expect(cache.stats()).toMatchObject({ hits: 3, misses: 0 });
+    expect(cache.stats().deduplicated).toBeLessThan(3);
+    expect(onHit).toHaveBeenCalledTimes(3);
+  });
+
   it('shares a read that has not been sent', async () => {
     const cache = await fleet.start({ hasMemory: false });
     const get = form(cache, 'key');

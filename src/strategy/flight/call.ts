@@ -111,6 +111,14 @@ export class Call {
       partitioned.length > 0 ? partitioned.map(({ guard }) => guard.facade.partition()) : undefined;
   }
 
+  /**
+   * Whether the broadcast is too little for it to trust a flight that began before it: the process
+   * is cut off, or the fenced tier is the first, and users then count on every call asking that.
+   */
+  get doubtsFlights(): boolean {
+    return this.isCutOff || this.tiers.all[0]?.fence !== undefined;
+  }
+
   /** When the call was made. One reading decides both whether and how it joins a flight. */
   get askedAt(): number {
     return (this.time ??= Date.now());

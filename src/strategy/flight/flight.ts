@@ -86,6 +86,11 @@ export class Flight implements IAwaited {
     return this.standing === 'shared' || this.standing === 'exclusive';
   }
 
+  /** Whether `call`, which has joined it, came too late to take its answer unchecked. */
+  isDoubtedBy(call: Call): boolean {
+    return call.number > this.lastEarlyCall && call.doubtsFlights;
+  }
+
   /** Whether `entry`, read or loaded by this flight, has escaped every invalidation since. */
   isCurrent(entry: ICacheEntry): boolean {
     return this.mayStore && !this.call.tiers.changedSince(this.key, entry, this.since);

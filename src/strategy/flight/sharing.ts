@@ -69,17 +69,9 @@ function isServing(flight: Flight, call: Call): boolean {
   return flight.answer !== 'none' && call.askedAt < flight.servedUntil;
 }
 
-/**
- * Whether the broadcast is too little for `call` to trust a load that began before it: the process
- * is cut off, or the fenced tier is the first, and users then count on every call asking it.
- */
-function doubtsFlights(call: Call): boolean {
-  return call.isCutOff || call.tiers.all[0]?.fence !== undefined;
-}
-
 /** Whether `call` may not take the answer that `flight` has given, and would join it for ever. */
 function doubtsAnswer({ answer, load }: Flight, call: Call): boolean {
-  return answer === 'interim' || !load ? doubtsFlights(call) : call.isCutOff;
+  return answer === 'interim' || !load ? call.doubtsFlights : call.isCutOff;
 }
 
 /** Whether the first tier has yet to be sent the read of `flight`, which is then as good as a new one. */
@@ -93,7 +85,7 @@ function isReadUnsent({ phase, call: { tiers, readTurn } }: Flight): boolean {
  * it ask again together, so one key has at most one load running and one being waited for.
  */
 export function isNewEnough(flight: Flight, call: Call): MaybePromise<boolean> {
-  if (call.number <= flight.lastEarlyCall || !doubtsFlights(call)) return true;
+  if (!flight.isDoubtedBy(call)) return true;
   call.budget.inherit(flight.call.budget);
   const { load, answer, toWrite } = flight;
   if (call.isCutOff || !load) return false;
@@ -117,7 +109,7 @@ export function isBeingRefreshed(table: FlightTable, flight: Flight): boolean {
     other.call.seesDataOf(call) &&
     answersAlike(other.call.site, call.site) &&
     !other.isLoadOutdated;
-  if (answer === 'none' || !doubtsFlights(call) || !table.find(key, isAtIt)) return false;
+  if (answer === 'none' || !call.doubtsFlights || !table.find(key, isAtIt)) return false;
   flight.end();
   return true;
 }

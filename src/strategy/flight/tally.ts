@@ -11,7 +11,11 @@ export function countCallers(flight: Flight, tier: Tier | null, now: number): vo
   // A listener may join, and is then counted as it does.
   const joiners = flight.joiners?.slice();
   count(flight, flight.call, now);
-  if (joiners) for (const call of joiners) count(flight, call, now);
+  if (!joiners) return;
+  // Those who came too late for a mere read will ask again, and are counted then.
+  const isOnlyRead = !flight.isSearching || !flight.call.loader;
+  for (const call of joiners)
+    if (!(isOnlyRead && flight.isDoubtedBy(call))) countShared(flight, call, now);
 }
 
 /** Counts the waiting callers as ones who got an expired value. */
@@ -23,9 +27,13 @@ export function countStale({ call, joiners = [] }: Flight): void {
 export function countJoiner(flight: Flight, call: Call): void {
   const { meter } = call.site;
   const now = flight.answer === 'none' ? 0 : call.askedAt;
-  meter.deduplicated++;
-  if (flight.foundIn !== undefined) count(flight, call, now);
+  if (flight.foundIn !== undefined) countShared(flight, call, now);
   if (flight.entry && now >= expiryOf(flight.entry)) meter.staleHits++;
+}
+
+function countShared(flight: Flight, call: Call, now: number): void {
+  call.site.meter.deduplicated++;
+  count(flight, call, now);
 }
 
 function count(flight: Flight, { site: { meter }, tiers }: Call, now: number): void {
