@@ -5,7 +5,7 @@ export class Rounds<Item, Result> {
   /** The round that has yet to start. */
   next: { items: Item[]; result: Promise<Result> } | undefined = undefined;
   /** Resolves when the latest round has ended, well or badly; `undefined` if it has. */
-  private latest: Promise<void> | undefined = undefined;
+  latest: Promise<void> | undefined = undefined;
 
   constructor(
     /** What a new round waits for, given `latest`. With nothing to wait for, it runs at once. */

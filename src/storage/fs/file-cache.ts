@@ -3,6 +3,7 @@ import { Serializer, type ISerializationOptions } from '../../codec/serializer.j
 import { byKey, encodeTexts } from '../../codec/text-writes.js';
 import { asText, invalidOption, messageOf } from '../../support/errors.js';
 import type { Unsubscribe } from '../../support/listeners.js';
+import { Rounds } from '../../support/rounds.js';
 import type { IAsyncInner } from '../async-storage.js';
 import type { ICacheItem, ICacheOptions } from '../contract.js';
 import { checkItems } from '../items.js';
@@ -11,7 +12,6 @@ import { Problems } from '../problems.js';
 import type { FileEntries, IFileEntry } from './format.js';
 import { JsonFile } from './json-file.js';
 import { ensureFile } from './paths.js';
-import { Rounds } from './rounds.js';
 
 /** The writes that wait for the next replacement of the file. */
 interface IPending {
@@ -25,8 +25,8 @@ export class FileCache implements IAsyncInner {
   private readonly serializer: Serializer;
   private readonly problems = new Problems();
   private readonly file: JsonFile;
-  private readonly reads = new Rounds(() => this.file.read());
-  private readonly writes = new Rounds(() => this.flush());
+  private readonly reads = new Rounds<void, FileEntries>(afterLatest, () => this.file.read());
+  private readonly writes = new Rounds<void, void>(afterLatest, () => this.flush());
   private pending: IPending = { clearsFirst: false, changes: new Map() };
 
   /** Creates the file, as `{}`, and its folders if they are missing. */
@@ -46,7 +46,7 @@ export class FileCache implements IAsyncInner {
 
   /** The values under `keys`. */
   async getItems<T>(keys: string[]): Promise<{ [key: string]: T | undefined }> {
-    const entries = await this.reads.next();
+    const entries = await this.reads.add();
     const values = keys.map((given) => {
       const key = asText(given, 'a key');
       const entry = liveEntry(entries, key);
@@ -63,19 +63,19 @@ export class FileCache implements IAsyncInner {
     for (const [key, text] of texts) {
       this.pending.changes.set(key, text === undefined ? undefined : { text, expiresAt });
     }
-    if (texts.size > 0) await this.writes.next();
+    if (texts.size > 0) await this.writes.add();
     if (refusal) throw refusal;
   }
 
   /** Empties the file. */
-  clear(): Promise<void> {
+  async clear(): Promise<void> {
     this.pending = { clearsFirst: true, changes: new Map() };
-    return this.writes.next();
+    await this.writes.add();
   }
 
   /** The live keys that start with the literal text `prefix`. */
   async *keys(prefix = ''): AsyncIterableIterator<string> {
-    const entries = await this.reads.next();
+    const entries = await this.reads.add();
     for (const key of entries.keys()) {
       if (key.startsWith(prefix) && liveEntry(entries, key)) yield key;
     }
@@ -83,7 +83,7 @@ export class FileCache implements IAsyncInner {
 
   /** Milliseconds left for each key: `Infinity` for no expiry, `undefined` if it is missing. */
   async remainingLife(keys: string[]): Promise<(number | undefined)[]> {
-    const entries = await this.reads.next();
+    const entries = await this.reads.add();
     return keys.map((key) => {
       const entry = liveEntry(entries, key);
       return entry && entry.expiresAt - Date.now();
@@ -96,8 +96,8 @@ export class FileCache implements IAsyncInner {
   }
 
   /** Waits for the writes under way. Nothing stays open between calls. */
-  close(): Promise<void> {
-    return this.writes.idle();
+  async close(): Promise<void> {
+    await this.writes.latest;
   }
 
   private async flush(): Promise<void> {
@@ -105,6 +105,11 @@ export class FileCache implements IAsyncInner {
     this.pending = { clearsFirst: false, changes: new Map() };
     await this.file.update((entries) => apply(pending, entries));
   }
+}
+
+/** One read, and one write, of the file at a time. Calls of one tick share it even when idle. */
+function afterLatest(latest?: Promise<void>): Promise<void> {
+  return latest ?? Promise.resolve();
 }
 
 function liveEntry(entries: FileEntries, key: string): IFileEntry | undefined {
