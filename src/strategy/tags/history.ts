@@ -1,6 +1,7 @@
 import { isTagKey, versionedKeyOf } from '../../storage/shapes.js';
 import { PrefixMap } from '../../support/prefixes.js';
 import { processWide } from '../../support/process-wide.js';
+import { hashOf } from '../../support/string-hash.js';
 import type { Change } from '../model/key-space.js';
 
 /** Counts the invalidations made or heard of here, to order them against loads with no clock. */
@@ -9,6 +10,15 @@ export const invalidations = processWide('invalidations', () => ({ count: 0 }));
 /** This many names are always kept, and up to the larger number while a running load needs them. */
 const FEW_NAMES = 5000;
 const MOST_NAMES = 200_000;
+
+/** Names fall into this many buckets, so that those of an entry fit in the bits of a small integer. */
+const BUCKETS = 30;
+const bucketOf = (name: string): number => (hashOf(name) >>> 2) % BUCKETS;
+
+/** The buckets of `versionKeys`, one bit for each: see `TagHistory.touchedSince`. */
+export function bucketsOf(versionKeys: string[]): number {
+  return versionKeys.reduce((bits, it) => bits | (1 << bucketOf(versionedKeyOf(it) ?? it)), 0);
+}
 
 /** The serial of each name's latest invalidation, oldest first. */
 class Serials {
@@ -43,6 +53,7 @@ export class TagHistory {
   /** The serial of the latest invalidation of a tag, and of the latest one recorded at all. */
   latestTag = 0;
   latest = 0;
+  private readonly latestInBucket = new Float64Array(BUCKETS);
   private readonly tags: Serials;
   private keys: Serials | undefined;
   private prefixes: Serials | undefined;
@@ -57,6 +68,7 @@ export class TagHistory {
     if (this.keys) return;
     [this.keys, this.prefixes] = [new Serials(this.neededFrom), new Serials(this.neededFrom)];
     this.latest = this.keys.forgottenUpTo = ++invalidations.count;
+    this.latestInBucket.fill(this.latest);
   }
 
   /** Notes what `change` invalidates. */
@@ -79,11 +91,21 @@ export class TagHistory {
     return false;
   }
 
+  /** Whether any name in `buckets` was invalidated after `serial`. It spares most hits `changedSince`. */
+  touchedSince(buckets: number, serial: number): boolean {
+    for (let left = buckets; left !== 0; left &= left - 1) {
+      if (this.latestInBucket[31 - Math.clz32(left & -left)] > serial) return true;
+    }
+    return false;
+  }
+
   private add(serials: Serials | undefined, name: string): void {
     if (!serials) return;
     // Set first, as making room has the running loads look at the history.
     this.latest = invalidations.count + 1;
     if (serials === this.tags) this.latestTag = this.latest;
+    if (serials === this.prefixes) this.latestInBucket.fill(this.latest);
+    else this.latestInBucket[bucketOf(name)] = this.latest;
     serials.record(name);
   }
 

@@ -1,4 +1,4 @@
-import type { TagHistory } from './history.js';
+import { bucketsOf, type TagHistory } from './history.js';
 
 /** A constructor that returns its argument has a subclass put its fields on that object. */
 class Onto {
@@ -15,6 +15,7 @@ export class LastCheck extends Onto {
   #history: TagHistory | undefined;
   #serial = 0;
   #versionKeys: string[] = [];
+  #buckets = 0;
 
   /** Notes that the versions under `versionKeys` were those of `entry` at `serial`. */
   static note(entry: object, history: TagHistory, serial: number, versionKeys: string[]): void {
@@ -22,12 +23,14 @@ export class LastCheck extends Onto {
     check.#history = history;
     check.#serial = serial;
     check.#versionKeys = versionKeys;
+    check.#buckets = bucketsOf(versionKeys);
   }
 
   /** Whether `entry` was checked, and `history` shows none of its versions since. */
   static holds(entry: object, history: TagHistory): boolean {
     if (!(#serial in entry) || entry.#history !== history) return false;
-    if (entry.#serial >= history.latest) return true;
+    if (entry.#serial >= history.latest || !history.touchedSince(entry.#buckets, entry.#serial))
+      return true;
     if (history.changedSince(entry.#versionKeys, entry.#serial)) return false;
     entry.#serial = history.latest;
     return true;
