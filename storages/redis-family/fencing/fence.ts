@@ -1,6 +1,6 @@
 import type {
+  ICoordinator,
   IFencedWrite,
-  IFencing,
   ILease,
   ILeaseRequest,
 } from '../../../src/storage/coordinator.js';
@@ -16,7 +16,9 @@ import { RELOAD_MARK, type IReplacement } from './replacements.js';
 import { Watch } from './watch.js';
 
 /** The methods that end a lease, on the coordinator that gave it. */
-export type Granter = Required<Pick<IFencing, 'commit' | 'replace' | 'release'>>;
+export type Granter = Required<
+  Pick<ICoordinator, 'commit' | 'replace' | 'release' | 'whenPeersHeard'>
+>;
 
 /** A lease as this process holds it. */
 export interface IHeldLease extends ITicket {

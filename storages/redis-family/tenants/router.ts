@@ -33,6 +33,8 @@ export class ClientRouter implements Required<ICoordinator> {
   private readonly coordinators = new Map<Link, RedisCoordinator>();
   private latest: { link: Link; coordinator: RedisCoordinator } | undefined;
   private readonly broadcast: MergedBroadcast;
+  /** What peers have yet to confirm of replacements, whose coordinators may have been let go. */
+  private readonly unconfirmed = new Set<Promise<void>>();
 
   readonly read = this.routed('read');
   readonly write = this.routed('write');
@@ -72,7 +74,13 @@ export class ClientRouter implements Required<ICoordinator> {
   }
 
   async replace(writes: IFencedWrite[]): Promise<boolean[]> {
-    return (await Promise.all(writes.map((it) => granterOf(it.lease).replace([it])))).flat();
+    const verdicts = await Promise.all(writes.map((it) => granterOf(it.lease).replace([it])));
+    for (const { lease } of writes) {
+      const heard = granterOf(lease).whenPeersHeard();
+      if (heard) this.unconfirmed.add(heard);
+      void heard?.then(() => this.unconfirmed.delete(heard));
+    }
+    return verdicts.flat();
   }
 
   async commit(writes: IFencedWrite[]): Promise<boolean[]> {
@@ -99,6 +107,7 @@ export class ClientRouter implements Required<ICoordinator> {
     const waits = [...this.coordinators.values()].flatMap(
       (coordinator) => coordinator.whenPeersHeard() ?? [],
     );
+    waits.push(...this.unconfirmed);
     return waits.length > 0 ? Promise.all(waits).then(ignore) : undefined;
   }
 

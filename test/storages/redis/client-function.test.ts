@@ -55,6 +55,22 @@ describe.skipIf(!hasRedis)('a client function', () => {
     expect(await redisCommand(servers[0], 'info', 'commandstats')).toContain('eval:calls=1,');
   });
 
+  test('peers are waited for after a put through a client that was let go', async () => {
+    const strict = { waitForPeers: true };
+    const { servers, clients, tenant, storage } = await twoTenants(undefined, strict);
+    const peer = clientFor(redisClient('ioredis 6'), servers[0]).storage(strict);
+    const log = follow(peer);
+    await peer.getItem('k');
+    const [lease] = await tenant.run(0, () => storage.coordinator.lease(['k'], PLAIN));
+    clients[0].raw.disconnect();
+    await eventually(() => expect(clients[0].raw.status).toBe('end'));
+    await tenant.run(1, () => storage.getItem('k'));
+    await clients[0].raw.connect();
+    await storage.coordinator.replace!([{ key: 'k', content: 1, lease: lease! }]);
+    await expect(storage.coordinator.whenPeersHeard!()).resolves.toBeUndefined();
+    expect(log.keys).toContain('k');
+  });
+
   test('only a function gives partitions, one for each client', async () => {
     const { clients, storage, each } = await twoTenants();
     const [first, again] = await Promise.all([0, 1].map(() => each(() => storage.partition!())));
