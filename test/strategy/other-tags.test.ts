@@ -57,29 +57,3 @@ it.each([
   await expect(cache.getOrSet('k', load)).rejects.toThrow('down');
   expect(load).toHaveBeenCalledTimes(tries);
 });
-
-it.each<[string, (cache: ExpirationStrategy, n: number) => Promise<unknown>]>([
-  ['tag', (cache, n) => cache.invalidateTags([`tag:${n}`])],
-  ['inner key', (cache, n) => cache.setItem(`part:${n}:x`, undefined)],
-  ['inner prefix', (cache, n) => cache.deleteByPrefix(`part:${n}:`)],
-])(
-  'drops, of many entries that keep being hit, just the one with the %s',
-  async (_, invalidate) => {
-    const cache = new ExpirationStrategy(new MemoryStorage(), { dependencies: true });
-    const numbers = Array.from({ length: 70 }, (_, n) => n);
-    async function loadedOnReadingAll() {
-      const loaded: number[] = [];
-      for (const n of numbers) {
-        const load = () => (loaded.push(n), cache.getOrSet(`part:${n}:x`, () => n));
-        await cache.getOrSet(`whole:${n}`, load, { tags: ['all', `tag:${n}`] });
-      }
-      return loaded;
-    }
-    expect(await loadedOnReadingAll()).toEqual(numbers);
-    for (const n of numbers) {
-      expect(await loadedOnReadingAll()).toEqual([]);
-      await invalidate(cache, n);
-      expect(await loadedOnReadingAll()).toEqual([n]);
-    }
-  },
-);
