@@ -1,7 +1,7 @@
+import { hashOf } from '../../keys/class-name.js';
 import { isTagKey, versionedKeyOf } from '../../storage/shapes.js';
 import { PrefixMap } from '../../support/prefixes.js';
 import { processWide } from '../../support/process-wide.js';
-import { hashOf } from '../../support/string-hash.js';
 import type { Change } from '../model/key-space.js';
 
 /** Counts the invalidations made or heard of here, to order them against loads with no clock. */
@@ -13,7 +13,7 @@ const MOST_NAMES = 200_000;
 
 /** Names fall into this many buckets, so that those of an entry fit in the bits of a small integer. */
 const BUCKETS = 30;
-const bucketOf = (name: string): number => (hashOf(name) >>> 2) % BUCKETS;
+const bucketOf = (name: string): number => hashOf(name) % BUCKETS;
 
 /** The buckets of `versionKeys`, one bit for each: see `TagHistory.touchedSince`. */
 export function bucketsOf(versionKeys: string[]): number {

@@ -1,5 +1,3 @@
-import { hashOf } from '../../../support/string-hash.js';
-
 /** Time is counted in epochs, which wrap around. A wrong age costs at most a poor choice. */
 export const EPOCH_MASK = 0x7fff;
 /** Set in a record whose entry made room for another, rather than expiring or being deleted. */
@@ -60,4 +58,19 @@ export class History {
 /** Never 0, which marks an empty cell. */
 function fingerprintOf(hash: number): number {
   return Math.imul(hash, 0x9e3779b1) >>> 16 || 1;
+}
+
+/** Multiply and shift, two characters a step. It has no seed, so eviction is repeatable. */
+function hashOf(key: string): number {
+  let index = key.length & 1;
+  let hash = mix(index ? key.charCodeAt(0) : -1);
+  for (; index < key.length; index += 2) {
+    hash = mix(hash ^ key.charCodeAt(index) ^ (key.charCodeAt(index + 1) << 16));
+  }
+  return mix(hash);
+}
+
+function mix(bits: number): number {
+  const product = Math.imul(bits, 0x85ebca6b);
+  return product ^ (product >>> 15);
 }
