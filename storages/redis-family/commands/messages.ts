@@ -52,8 +52,8 @@ export function toMessage({ link }: Session, fields: object): string {
 }
 
 /** Announces that `keys` were set or deleted. */
-export function keysMessage({ link }: Session, from: string, keys: string[]): string {
-  return JSON.stringify({ from, keys, db: link.driver.database() ?? null });
+export function keysMessage(session: Session, from: string, keys: string[]): string {
+  return toMessage(session, { from, keys });
 }
 
 /** Whether `text` is a `keysMessage` from `sender`. */
