@@ -23,8 +23,8 @@ import type { IRecord } from './load/record.js';
 import { releaseScopes, runInScope, useScopes } from './load/scope.js';
 import type { ISite } from './load/site.js';
 import { invalidations } from './tags/history.js';
+import type { ITerms } from './tier/facade.js';
 import type { Tier } from './tier/tier.js';
-import type { ITerms } from './tier/write.js';
 import type { Door } from './view.js';
 
 /**

@@ -56,8 +56,8 @@ export function catchUp(
       (call.pins ??= [])[tier.index] = new Map([...pins, ...(call.pins[tier.index] ?? [])]);
     return hasHeard && pins.every(([, version]) => version !== undefined);
   };
-  const request = { access: 'catch up', deadline: tier.deadline, send } as const;
-  return andThen(call.budget.ask(tier, request), Boolean);
+  const asked = { access: 'catch up', deadline: tier.deadline, send } as const;
+  return andThen(call.budget.ask(tier, asked), Boolean);
 }
 
 /**

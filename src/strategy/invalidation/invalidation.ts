@@ -14,8 +14,9 @@ import { methodTag, tagKey as tagKeyOf, type Change } from '../model/key-space.j
 import type { ISettings } from '../model/settings.js';
 import { entryFor } from '../tier/entry-for.js';
 import type { Deadline } from '../tier/deadline.js';
+import type { ITerms } from '../tier/facade.js';
 import type { Tier } from '../tier/tier.js';
-import { erase, write, type ITerms } from '../tier/write.js';
+import { erase, write } from '../tier/write.js';
 import type { Follower } from './follower.js';
 import { deleteOwned } from './owned.js';
 

@@ -14,8 +14,6 @@ import type { Tier } from './tier.js';
 import { versionKeysOf, type VersionMap } from './versions.js';
 import type { IWritePlan } from './writer.js';
 
-export type { ITerms };
-
 /** An entry to store under a key; no entry deletes it. */
 export interface ITierWrite extends ITerms {
   readonly key: string;
